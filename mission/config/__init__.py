@@ -1,0 +1,1 @@
+"""The mission file: its keys, and how it is read."""

@@ -1,0 +1,78 @@
+"""Writing results whole or not at all, with users' names kept as plain text."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from mission.errors import InputError
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` only if the block succeeds."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is a folder or a device; give the name of a file to write")
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}); "
+            "free some space or choose another place"
+        ) from None
+
+
+def write_files(contents: Mapping[Path, str | bytes]) -> None:
+    """Write every file to scratch, then put them in place in the order given."""
+    with ExitStack() as stack:
+        for path, content in reversed(list(contents.items())):
+            data = content.encode() if isinstance(content, str) else content
+            stack.enter_context(staged(path)).write_bytes(data)
+
+
+def json_text(document: object) -> str:
+    """Strict JSON: a NaN is an error, never an output."""
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def csv_text(
+    columns: Sequence[str], rows: Iterable[Mapping[str, object]], comments: Iterable[str] = ()
+) -> str:
+    """A table under `#` comment lines. No cell can run as a spreadsheet formula."""
+    out = io.StringIO()
+    for comment in comments:
+        inert = re.sub(r'([,;])(?=[\s"]*[-=+@])', r"\1'", one_line(comment))
+        out.write(f"# {inert}".rstrip() + "\n")
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(_inert, columns))
+    writer.writerows([_inert(row.get(column)) for column in columns] for row in rows)
+    return out.getvalue()
+
+
+def one_line(text: str) -> str:
+    """The text with line breaks and control codes turned to spaces."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def file_stem(name: str) -> str:
+    """A user's name, made safe as part of a file name on any system."""
+    return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:60] or "mission"
+
+
+def _inert(value: object) -> object:
+    if not isinstance(value, str) or re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value):
+        return value
+    text = one_line(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@", "#")) else text

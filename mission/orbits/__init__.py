@@ -1,0 +1,1 @@
+"""Orbits: where they come from and how they are propagated."""

@@ -1,0 +1,103 @@
+"""Mean element sets, propagated by SGP4."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sgp4.api import SGP4_ERRORS
+
+from mission.constants import DAY_S, EARTH_RADIUS_KM
+from mission.ephemeris import require_covered
+from mission.errors import InputError
+from mission.files.text import Source
+from mission.frames import states_to_gcrs
+from mission.orbits.base import Orbit
+from mission.times import J2000_JD, format_time, tai_from_utc_clock
+from mission.vectors import Array, floats, length
+
+_REENTRY_KM = EARTH_RADIUS_KM + 80
+
+
+class ElementSet(Orbit):
+    """One element set. `fields` holds it as its file gave it."""
+
+    def __init__(
+        self, satrec: Any, name: str, object_id: str, fields: dict[str, Any], source: Source | None
+    ) -> None:
+        self.name, self.object_id, self.source = name, object_id, source
+        self._satrec, self._fields = satrec, fields
+        clock_s = (satrec.jdsatepoch - J2000_JD + satrec.jdsatepochF) * DAY_S
+        self.epoch_tai_s = float(tai_from_utc_clock(clock_s)[0])
+        self._sound_days = (0.0, 0.0)
+
+    def states(self, t_tai_s: ArrayLike) -> tuple[Array, Array]:
+        t = floats(t_tai_s)
+        require_covered(t, slack_s=29 * DAY_S)
+        days = (t - self.epoch_tai_s) / DAY_S
+        self._check_the_way_to(days)
+        return states_to_gcrs(t, *self._teme(days), "teme")
+
+    def age_days(self, t_tai_s: float) -> float:
+        return abs(t_tai_s - self.epoch_tai_s) / DAY_S
+
+    def record(self, start_tai_s: float, end_tai_s: float) -> dict[str, Any]:
+        return {"name": self.name, "epoch_utc": format_time(self.epoch_tai_s), **self._fields}
+
+    def _check_the_way_to(self, days: Array) -> None:
+        """Long after a decay SGP4 reports no error and can bring the object back up."""
+        low, high = self._sound_days
+        for reach in (days.min(), days.max()):
+            if not low <= reach <= high:
+                self._teme(np.linspace(0, reach, 512))
+        self._sound_days = (min(low, days.min()), max(high, days.max()))
+
+    def _teme(self, days: Array) -> tuple[Array, Array]:
+        satrec = self._satrec
+        whole = np.full_like(days, satrec.jdsatepoch)
+        codes, km, km_s = satrec.sgp4_array(whole, satrec.jdsatepochF + days)
+        radius_km, apogee_km = length(km), (1 + satrec.alta) * EARTH_RADIUS_KM
+        sound = (codes == 0) & (radius_km > _REENTRY_KM) & (radius_km < 1.5 * apogee_km)
+        if sound.all():
+            return km, km_s
+        first = int(np.argmin(sound))
+        cause = SGP4_ERRORS.get(codes[first], "the orbit has decayed")
+        raise InputError(
+            f"{self.source.name if self.source else 'orbit'}: SGP4 cannot carry {self.name} from "
+            f"{format_time(self.epoch_tai_s, 0)} to "
+            f"{format_time(self.epoch_tai_s + days[first] * DAY_S, 0)} ({cause}); "
+            "use elements nearer the date, from before any decay"
+        )
+
+
+class ElementHistory(Orbit):
+    """Element sets of one satellite; each time uses the set with the nearest epoch."""
+
+    def __init__(self, sets: Sequence[ElementSet]) -> None:
+        by_epoch = {item.epoch_tai_s: item for item in sets}  # a reissued set replaces the first
+        epochs = np.array(sorted(by_epoch))
+        self._sets = [by_epoch[epoch] for epoch in epochs]
+        self._breaks = (epochs[1:] + epochs[:-1]) / 2
+        newest = self._sets[-1]
+        self.name, self.object_id, self.source = newest.name, newest.object_id, newest.source
+        self.epoch_tai_s = newest.epoch_tai_s
+
+    def states(self, t_tai_s: ArrayLike) -> tuple[Array, Array]:
+        t = floats(t_tai_s)
+        which = np.searchsorted(self._breaks, t)
+        km, km_s = np.empty((2, len(t), 3))
+        for index in np.unique(which):
+            km[which == index], km_s[which == index] = self._sets[index].states(t[which == index])
+        return km, km_s
+
+    def near(self, t_tai_s: float) -> Orbit:
+        return self._sets[int(np.searchsorted(self._breaks, t_tai_s))]
+
+    def breaks_tai_s(self) -> Array:
+        return np.asarray(self._breaks)
+
+    def age_days(self, t_tai_s: float) -> float:
+        return self.near(t_tai_s).age_days(t_tai_s)
+
+    def record(self, start_tai_s: float, end_tai_s: float) -> dict[str, Any]:
+        return self.near((start_tai_s + end_tai_s) / 2).record(start_tai_s, end_tai_s)

@@ -1,0 +1,96 @@
+"""UTC text to and from `t_tai_s`: seconds of TAI since 2000-01-01T12:00:00 TAI.
+
+All arithmetic is done on `t_tai_s`, which has no leap seconds.
+"""
+
+import os
+from datetime import UTC, date, datetime
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mission.constants import DAY_S
+from mission.dates import parse_calendar
+from mission.errors import InputError, quoted, suggest
+from mission.vectors import Array, floats
+
+J2000_JD = 2_451_545.0
+TT_MINUS_TAI_S = 32.184
+_SCALE_MINUS_TAI_S = {"TAI": 0.0, "GPS": -19.0, "TT": TT_MINUS_TAI_S}
+_NOON_2000 = np.datetime64("2000-01-01T12:00:00", "us")
+
+
+@cache
+def timescale() -> Any:
+    """Skyfield's built-in leap-second and UT1 tables, which need no download."""
+    from skyfield.api import load
+
+    return load.timescale(builtin=True)
+
+
+@cache
+def _leaps() -> tuple[Array, Array]:
+    """UTC clock readings at which TAI - UTC steps, and its value before and after each."""
+    scale = timescale()
+    return (scale.leap_dates - J2000_JD) * DAY_S, np.concatenate([[10.0], scale.leap_offsets])
+
+
+def tai_from_utc_clock(clock_s: ArrayLike) -> Array:
+    """`t_tai_s` from a count of seconds since noon UTC on 2000-01-01 that skips leap seconds."""
+    steps_s, offsets_s = _leaps()
+    clock = floats(clock_s)
+    return np.asarray(clock + offsets_s[np.searchsorted(steps_s, clock, side="right")])
+
+
+def parse_time(text: str, scale: str = "UTC") -> float:
+    """`t_tai_s` of a calendar or day-of-year time in UTC, TAI, GPS or TT."""
+    day, minute, second = parse_calendar(text)
+    minute_s = (day - date(2000, 1, 1)).days * DAY_S + (minute - 720) * 60.0
+    if scale == "UTC":
+        start_s, next_s = tai_from_utc_clock([minute_s, minute_s + 60]).tolist()
+    elif scale in _SCALE_MINUS_TAI_S:
+        start_s = minute_s - _SCALE_MINUS_TAI_S[scale]
+        next_s = start_s + 60
+    else:
+        remedy = suggest(scale, ["UTC", *_SCALE_MINUS_TAI_S])
+        raise InputError(f"time system {quoted(scale)} is not supported; {remedy}")
+    if second >= round(next_s - start_s):
+        raise InputError(f"time {quoted(text)} is not a leap second; keep the seconds below 60")
+    return float(start_s + second)
+
+
+def format_times(t_tai_s: ArrayLike, decimals: int = 3, suffix: str = "Z") -> list[str]:
+    """ISO 8601 UTC for each time, with up to six decimals; a leap second reads 23:59:60."""
+    steps_s, offsets_s = _leaps()
+    tai_us = np.rint(floats(t_tai_s) * 10**decimals).astype(np.int64) * 10 ** (6 - decimals)
+    index = np.searchsorted((steps_s + offsets_s[:-1]) * 1e6, tai_us, side="right")
+    clock_us = tai_us - (offsets_s[index] * 1e6).astype(np.int64)
+    in_leap = (index > 0) & (clock_us < steps_s[index - 1] * 1e6)
+    texts = np.datetime_as_string(_NOON_2000 + clock_us.astype("timedelta64[us]")).tolist()
+    width = 20 + decimals if decimals else 19
+    return [
+        (text[:17] + "60" + text[19:] if leap else text)[:width] + suffix
+        for text, leap in zip(texts, in_leap.tolist(), strict=True)
+    ]
+
+
+def format_time(t_tai_s: float, decimals: int = 3) -> str:
+    """ISO 8601 UTC for one time."""
+    return format_times(t_tai_s, decimals)[0]
+
+
+def tdb_days(t_tai_s: Array) -> Array:
+    """Days of TDB from J2000, good to 40 microseconds."""
+    tt_days = (t_tai_s + TT_MINUS_TAI_S) / DAY_S
+    return np.asarray(tt_days + 0.001657 / DAY_S * np.sin(6.24004 + 0.01720197 * tt_days))
+
+
+def creation_time() -> str:
+    """The present UTC, or SOURCE_DATE_EPOCH when that is set, for reproducible files."""
+    fixed = os.environ.get("SOURCE_DATE_EPOCH")
+    if fixed and not (fixed.isdecimal() and len(fixed) <= 11):
+        raise InputError(f"SOURCE_DATE_EPOCH is {quoted(fixed)}; give whole seconds since 1970")
+    now = datetime.fromtimestamp(int(fixed), UTC) if fixed else datetime.now(UTC)
+    return now.strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,3 @@
+"""The product's version, which every output file records."""
+
+VERSION = "0.1.0"

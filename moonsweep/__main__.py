@@ -1,0 +1,5 @@
+"""`python -m moonsweep`."""
+
+from moonsweep.cli import main
+
+main()

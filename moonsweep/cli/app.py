@@ -1,0 +1,60 @@
+"""The commands gathered into one program, and its exit codes."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from moonsweep.cli import geometry, missions, planning
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    name="moonsweep", add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for command in (missions.missions, geometry.geometry, planning.windows, planning.plan):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Calibrate Earth-observing instruments against the Moon.
+
+    Exit status: 0 success, 1 a negative answer, 2 bad input.
+    """
+    if version:
+        from mission.version import VERSION
+
+        print(f"moonsweep {VERSION}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        return int(app(args=arguments, prog_name="moonsweep", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        message = f"{error.format_message().rstrip('.')}; see --help"
+    except typer.Abort:
+        return 130
+    except ValueError as error:
+        from mission.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        message = str(error)
+    print("error:", " ".join(message.split()), file=sys.stderr)
+    return BAD_INPUT
+
+
+def main() -> None:
+    # The arrays here are small; a pool of BLAS threads only slows the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run())

@@ -1,0 +1,83 @@
+"""Arguments and options that several commands share, and their conversion."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from mission import Geometry, Orbit
+
+MissionName = Annotated[
+    str, Argument(metavar="MISSION", help="A mission file, or the name of a bundled mission.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a mission key: view.oversampling=8.5."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Force = Annotated[bool, Option("--force", help="Replace results that are already there.")]
+OrbitFile = Annotated[Path | None, Option("--orbit", metavar="FILE", help="An orbit file.")]
+Sat = Annotated[
+    str | None, Option("--sat", metavar="NAME|NUMBER", help="The satellite, in a catalogue.")
+]
+Start = Annotated[
+    str | None,
+    Option(
+        "--start",
+        metavar="UTC",
+        help="Start of the search. With no span: the feasible lunation nearest the orbit's epoch.",
+    ),
+]
+Days = Annotated[
+    float | None,
+    Option("--days", metavar="N", help="Days to search, from --start or the orbit's epoch."),
+]
+Time = Annotated[str | None, Option("--time", metavar="UTC", help="The time of the view.")]
+Position = Annotated[
+    str | None,
+    Option("--position", metavar="X,Y,Z", help="The observer, in km from the Earth's centre."),
+]
+Frame = Annotated[str, Option("--frame", help="The frame of --position: j2000, itrf or teme.")]
+
+
+def time_of(flag: str, text: str | None) -> float | None:
+    from mission.files.text import naming
+    from mission.times import parse_time
+
+    with naming(flag):
+        return None if text is None else parse_time(text)
+
+
+def numbers_of(flag: str, text: str, count: int | None = None) -> list[float]:
+    """A list of finite numbers given with commas."""
+    import math
+
+    from mission.errors import InputError, quoted
+
+    try:
+        numbers = [float(word) for word in text.split(",")]
+        if all(map(math.isfinite, numbers)) and count in (None, len(numbers)):
+            return numbers
+    except ValueError:
+        pass
+    how_many = "" if count is None else f"{count} "
+    raise InputError(f"{flag} is {quoted(text)}; give {how_many}numbers separated by commas")
+
+
+def where(
+    time: str | None, position: str | None, frame: str, orbit_file: Path | None, sat: str | None
+) -> tuple[float, "Geometry", "Orbit | None"]:
+    """The time and geometry that --time with --position or --orbit describe."""
+    from mission import InputError, load_orbit, lunar_geometry
+    from moonsweep.cli.output import warn
+
+    t_tai_s = time_of("--time", time)
+    if t_tai_s is not None and position is not None and orbit_file is None:
+        return t_tai_s, lunar_geometry(t_tai_s, numbers_of("--position", position, 3), frame), None
+    if t_tai_s is not None and orbit_file is not None and position is None:
+        orbit = load_orbit(orbit_file, sat)
+        geometry = lunar_geometry(t_tai_s, orbit.states(t_tai_s)[0])
+        warn(orbit.age_warnings(t_tai_s))
+        return t_tai_s, geometry, orbit
+    raise InputError("give --time, and one of --position=X,Y,Z and --orbit FILE")

@@ -1,0 +1,41 @@
+"""Spans of time: the one a user asks for, and the lunations in it."""
+
+import math
+
+import numpy as np
+
+from mission.constants import DAY_S, SYNODIC_MONTH_S
+from mission.ephemeris import FIRST_TAI_S, LAST_TAI_S, require_covered
+from mission.errors import InputError
+from mission.orbits.base import EXPIRED_DAYS, Orbit
+from planners.intervals import Span, overlap
+
+MAX_DAYS = 7500.0
+_NEW_MOON_2000_S = 5.09766 * DAY_S  # mean new Moon (Meeus, eq. 49.1); true ones are within 15 h
+
+
+def requested_span(orbit: Orbit, start_tai_s: float | None, days: float | None) -> Span:
+    """From `start_tai_s` (by default the orbit's epoch) for `days` (by default one lunation)."""
+    if days is not None and not 0 < days <= MAX_DAYS:
+        raise InputError(f"days is {days:g}; give more than 0 and at most {MAX_DAYS:.0f}")
+    start_s = orbit.epoch_tai_s if start_tai_s is None else start_tai_s
+    span = (start_s, start_s + (SYNODIC_MONTH_S if days is None else days * DAY_S))
+    require_covered(np.array(span))
+    return span
+
+
+def lunations_in(span: Span) -> list[Span]:
+    """The span, cut at each mean new Moon."""
+    first, last = (math.floor((t - _NEW_MOON_2000_S) / SYNODIC_MONTH_S) for t in span)
+    edges = [_NEW_MOON_2000_S + n * SYNODIC_MONTH_S for n in range(first, last + 2)]
+    return overlap(list(zip(edges, edges[1:], strict=False)), span)
+
+
+def lunations_near_epoch(orbit: Orbit) -> list[Span]:
+    """Whole lunations within reach of the orbit's epoch, the nearest full Moon first."""
+    epoch_s, reach_s = orbit.epoch_tai_s, EXPIRED_DAYS * DAY_S
+    require_covered(np.array([epoch_s]))
+    whole = lunations_in((epoch_s - reach_s, epoch_s + reach_s))[1:-1]
+    return sorted(
+        overlap(whole, (FIRST_TAI_S, LAST_TAI_S)), key=lambda s: abs(sum(s) / 2 - epoch_s)
+    )

@@ -1,0 +1,102 @@
+"""The three motions that every maneuver is made of: rest, a track past the Moon, and a slew.
+
+Each is a closed formula in time and the orbit, so a table of their parameters is the maneuver.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mission.attitude import frame_from_axes, nadir_frame, pitch_then_roll
+from mission.geometry import apparent_moon
+from mission.orbits.base import Orbit
+from mission.vectors import Array
+
+
+class Motion(Protocol):
+    def attitude(self, t_tai_s: Array) -> Rotation:
+        """The body's orientation in EME2000."""
+
+
+@dataclass(frozen=True)
+class Rest:
+    """The moving frame in which the spacecraft looks at the Earth."""
+
+    orbit: Orbit
+
+    def attitude(self, t_tai_s: Array) -> Rotation:
+        return nadir_frame(*self.orbit.states(t_tai_s))
+
+
+@dataclass(frozen=True)
+class MoonTrack:
+    """A steady pitch of the imager relative to the apparent Moon.
+
+    The Moon's frame has +Z at the Moon and +Y nearest `axis`. The imager is that frame pitched and
+    then rolled, which holds the Moon's centre exactly `across_deg` along the slit.
+    """
+
+    orbit: Orbit
+    axis: tuple[float, ...]
+    start_tai_s: float
+    along_deg: float
+    """The pitch at `start_tai_s`."""
+    rate_deg_s: float
+    across_deg: float
+    boresight_deg: tuple[float, float]
+    """The imager's pitch and roll in the body."""
+
+    def attitude(self, t_tai_s: Array) -> Rotation:
+        moon = apparent_moon(t_tai_s, *self.orbit.states(t_tai_s))[0]
+        pitch_deg = self.along_deg + self.rate_deg_s * (t_tai_s - self.start_tai_s)
+        imager = frame_from_axes(moon, np.array(self.axis)) * pitch_then_roll(
+            pitch_deg, self.across_deg
+        )
+        return imager * pitch_then_roll(*self.boresight_deg).inv()
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A change of speed from 0 to 1 whose acceleration is a trapezoid."""
+
+    duration_s: float
+    jerk_s: float
+    """How long the acceleration takes to rise, and to fall."""
+
+    def distance_s(self, elapsed_s: Array) -> Array:
+        """The integral of the speed: 0 before the ramp, and elapsed - duration / 2 after it."""
+        total, edge = self.duration_s, self.jerk_s
+        t = np.clip(elapsed_s, 0, total)
+        cubes = t**3 - np.maximum(t - edge, 0) ** 3 - np.maximum(t - total + edge, 0) ** 3
+        return np.asarray(cubes / (6 * edge * (total - edge)) + np.maximum(elapsed_s - total, 0))
+
+
+@dataclass(frozen=True)
+class Slew:
+    """From one moving frame to another, with attitude, rate and acceleration continuous.
+
+    During `up` the first frame's clock slows to a stop while a turn about a fixed axis gathers
+    speed. During `down` that turn dies away while the second frame's clock starts. So the rate
+    vector runs almost straight from the first frame's rate to the cruise and on to the second's.
+    """
+
+    before: Motion
+    after: Motion
+    start_tai_s: float
+    end_tai_s: float
+    up: Ramp
+    down: Ramp
+    turn_deg: tuple[float, ...]
+    """Rotation vector, in body axes, from where `before` stops to where `after` starts."""
+
+    def attitude(self, t_tai_s: Array) -> Rotation:
+        risen_s = self.up.distance_s(t_tai_s - self.start_tai_s)
+        fallen_s = self.down.distance_s(t_tai_s - (self.end_tai_s - self.down.duration_s))
+        stop_s = self.start_tai_s + self.up.duration_s / 2
+        restart_s = self.end_tai_s - self.down.duration_s / 2
+        progress = (risen_s - fallen_s) / (restart_s - stop_s)
+        turn = Rotation.from_rotvec(np.outer(progress, self.turn_deg), degrees=True)
+        after = self.after.attitude(restart_s + np.append(0.0, fallen_s))
+        return self.before.attitude(t_tai_s - risen_s) * turn * after[0].inv() * after[1:]

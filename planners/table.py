@@ -1,0 +1,122 @@
+"""The maneuver table: a row for each segment and instrument event."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mission.attitude import rest_angles_deg
+from mission.config.schema import Mission
+from mission.files.writing import csv_text
+from mission.geometry import lunar_geometry
+from mission.times import format_times
+from planners.maneuver import Maneuver
+from planners.motion import MoonTrack, Slew
+from planners.timeline import Segment
+
+TABLE_FORMAT = 1
+
+COLUMNS = (
+    "type name scan start_utc end_utc duration_s qx qy qz qw roll_deg pitch_deg yaw_deg "
+    "rate_x_deg_s rate_y_deg_s rate_z_deg_s phase_deg frames column motion "
+    "axis_x axis_y axis_z along_deg along_rate_deg_s across_deg boresight_pitch_deg "
+    "boresight_roll_deg turn_x_deg turn_y_deg turn_z_deg up_s up_jerk_s down_s down_jerk_s"
+).split()
+
+_CONVENTIONS = """\
+Times are UTC. Attitude, rates and phase hold at start_utc. Phase is negative before full Moon.
+Rows of type segment meet end to end; rows of type event happen within them.
+qx qy qz qw: scalar-last quaternion from EME2000 to the body (CCSDS). It is the authority.
+roll pitch yaw: rest frame to body; pitch about Y first and then roll about X and yaw about Z.
+Rates are inertial in body axes. The imager looks along +Z; its columns count from 0 along +Y.
+Below a product of frames reads left to right: each turn is about the axes left by the one before.
+motion rest: +Z at the Earth's centre; +Y along +Z cross the inertial velocity.
+motion moon: body = M Ry(along + along_rate (t - start)) Rx(across) inverse(B)
+  M has +Z at the apparent Moon (light time and aberration) and +Y nearest to axis (EME2000).
+  B = Ry(boresight_pitch) Rx(boresight_roll) is the imager in the body.
+motion slew: body = P(t - u) Turn((u - d) / (n - start - up / 2)) inverse(N(n)) N(n + d)
+  P and N are the motions of the previous and next segments; n = end - down / 2.
+  Turn(f) is f times the rotation vector turn_x turn_y turn_z.
+  u = S(t - start) with T = up and J = up_jerk; d = S(t - end + down) with down and down_jerk.
+  S(x) = (c(x) - c(x - J) - c(x - T + J)) / (6 J (T - J)) up to x = T and x - T / 2 after it.
+  c(x) is x cubed for positive x and otherwise 0.""".splitlines()
+
+
+def table_text(mission: Mission, maneuver: Maneuver, comments: Sequence[str]) -> str:
+    """The table as CSV, under a header that says how to rebuild the attitude from it."""
+    header = [f"moonsweep maneuver table, format {TABLE_FORMAT}", *comments, *_CONVENTIONS]
+    return csv_text(COLUMNS, table_rows(mission, maneuver), header)
+
+
+def table_rows(mission: Mission, maneuver: Maneuver) -> list[dict[str, Any]]:
+    rows = list(_rows(mission, maneuver))
+    start_s, end_s = (np.array([row.pop(key) for row in rows]) for key in ("start", "end"))
+    history = maneuver.timeline.at(start_s)
+    rest = maneuver.timeline.segments[0].motion.attitude(start_s)
+    # Jerk steps at most rows, so the difference is taken over a short time.
+    around = maneuver.timeline.at(np.add.outer(start_s, [-1 / 32, 1 / 32]).ravel()).rotations
+    rates = (around[::2].inv() * around[1::2]).as_rotvec(degrees=True) * 16
+    phases_deg = lunar_geometry(start_s, maneuver.orbit.states(start_s)[0]).phase_deg
+    numbers = (
+        (["duration_s"], (end_s - start_s)[:, None], 3),
+        (["qx", "qy", "qz", "qw"], history.quaternions, 12),
+        (["roll_deg", "pitch_deg", "yaw_deg"], rest_angles_deg(rest, history.rotations), 6),
+        (["rate_x_deg_s", "rate_y_deg_s", "rate_z_deg_s"], rates, 6),
+        (["phase_deg"], phases_deg[:, None], 4),
+    )
+    for index, times in enumerate(zip(format_times(start_s), format_times(end_s), strict=True)):
+        rows[index] |= {"start_utc": times[0], "end_utc": times[1]}
+        for names, values, decimals in numbers:
+            rows[index] |= _fixed(names, values[index], decimals)
+    return rows
+
+
+def _fixed(names: Sequence[str], values: Sequence[float], decimals: int) -> dict[str, str]:
+    return {name: f"{value:z.{decimals}f}" for name, value in zip(names, values, strict=True)}
+
+
+def _rows(mission: Mission, maneuver: Maneuver) -> Iterator[dict[str, Any]]:
+    scans = enumerate(maneuver.scans, start=1)
+    for segment in maneuver.timeline.segments:
+        start_s, end_s = segment.start_tai_s, segment.end_tai_s
+        row = {"type": "segment", "name": segment.name, "start": start_s, "end": end_s}
+        row |= {"frames": 0, **_motion(segment)}
+        if segment.name != "scan":
+            yield row
+            continue
+        number, scan = next(scans)
+        # The outer half of each overshoot is far enough from the Moon to serve as dark.
+        sweep = maneuver.pattern.sweeps[number - 1]
+        dark_s = round(mission.view.overshoot_deg / 2 / sweep.rate_deg_s, 3)
+        for kind, name, a, b in (
+            ("event", "imaging_on", start_s, start_s),
+            ("segment", "scan", start_s, end_s),
+            ("event", "dark", start_s, start_s + dark_s),
+            ("event", "moon_centre", scan.centre_tai_s, scan.centre_tai_s),
+            ("event", "dark", end_s - dark_s, end_s),
+            ("event", "imaging_off", end_s, end_s),
+        ):
+            frames = math.floor((b - a) * mission.instrument.frame_rate_hz)
+            own = {"type": kind, "name": name, "start": a, "end": b, "frames": frames}
+            own |= {"scan": number, "column": f"{scan.column:.3f}"}
+            yield row | own if kind == "segment" else own
+
+
+def _motion(segment: Segment) -> dict[str, Any]:
+    motion = segment.motion
+    if isinstance(motion, MoonTrack):
+        elapsed_s = segment.start_tai_s - motion.start_tai_s
+        along_deg = motion.along_deg + motion.rate_deg_s * elapsed_s
+        values = [*motion.axis, along_deg, motion.rate_deg_s, motion.across_deg]
+        names = COLUMNS[COLUMNS.index("axis_x") : COLUMNS.index("turn_x_deg")]
+        return {"motion": "moon", **_fixed(names, [*values, *motion.boresight_deg], 11)}
+    if isinstance(motion, Slew):
+        up, down = motion.up, motion.down
+        ramps_s = [up.duration_s, up.jerk_s, down.duration_s, down.jerk_s]
+        return {
+            "motion": "slew",
+            **_fixed(["turn_x_deg", "turn_y_deg", "turn_z_deg"], motion.turn_deg, 9),
+            **_fixed(["up_s", "up_jerk_s", "down_s", "down_jerk_s"], ramps_s, 3),
+        }
+    return {"motion": "rest"}
