@@ -59,8 +59,8 @@ def design_coverage(
     offsets = _fewest(slack_px, error, probability, most)
     if offsets is None:
         return None
-    chances = (capture_probability(np.array(each), slack_px, error) for each in (offsets, [0.0]))
-    return Coverage(offsets, *chances)
+    every, one = (capture_probability(np.array(x), slack_px, error) for x in (offsets, [0.0]))
+    return Coverage(offsets, every, one)
 
 
 def capture_probability(offsets_px: Array, slack_px: float, error: PointingError) -> float:

@@ -1,6 +1,7 @@
 """Spans of time: the one a user asks for, and the lunations in it."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def lunations_in(span: Span) -> list[Span]:
     """The span, cut at each mean new Moon."""
     first, last = (math.floor((t - _NEW_MOON_2000_S) / SYNODIC_MONTH_S) for t in span)
     edges = [_NEW_MOON_2000_S + n * SYNODIC_MONTH_S for n in range(first, last + 2)]
-    return overlap(list(zip(edges, edges[1:], strict=False)), span)
+    return overlap(list(pairwise(edges)), span)
 
 
 def lunations_near_epoch(orbit: Orbit) -> list[Span]:

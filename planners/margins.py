@@ -75,7 +75,13 @@ def measure(mission: Mission, orbit: Orbit, timeline: Timeline) -> list[Margin]:
     scanning = Sky.seen_from(orbit, np.linspace(scans[0].start_tai_s, scans[-1].end_tai_s, 200))
     for rule in window_constraints(view):
         where = sky if rule is UMBRA else scanning
-        margins.append(Margin.above(rule.name, where.t_tai_s, rule.margin(where), 0.0, rule.unit))
+        at_s, low_deg, high_deg = where.t_tai_s, *view.phase_deg
+        if rule.name == "phase_min":
+            margins.append(Margin.above(rule.name, at_s, where.phase_deg, low_deg, rule.unit))
+        elif rule.name == "phase_max":
+            margins.append(Margin.below(rule.name, at_s, where.phase_deg, high_deg, rule.unit))
+        else:
+            margins.append(Margin.above(rule.name, at_s, rule.margin(where), 0.0, rule.unit))
     return margins
 
 

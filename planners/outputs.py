@@ -57,7 +57,7 @@ def refuse_overwrite(folder: Path, names: list[str]) -> None:
     for name in names:
         if (folder / name).exists():
             raise InputError(
-                f"{folder / name}: already exists; use --force to replace the plan, or another --out"
+                f"{folder / name}: already exists; use --force to replace it, or another --out"
             )
 
 

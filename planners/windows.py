@@ -93,14 +93,14 @@ def windows_in(view: View, orbit: Orbit, span: Span) -> list[Window]:
         return []
     middle_s = np.array([(item.start_s + item.end_s) / 2 for item in found])
     phases_deg = lunar_geometry(middle_s, orbit.states(middle_s)[0]).phase_deg.tolist()
-    names = {None: _SPAN_EDGE, **{index: rule.name for index, rule in enumerate(rules)}}
+    names: dict[int | None, str] = {index: rule.name for index, rule in enumerate(rules)}
     return [
         Window(
             math.ceil(item.start_s * 1e3 - 1e-3) / 1e3,
             math.floor(item.end_s * 1e3 + 1e-3) / 1e3,
             phase_deg,
-            names[item.opened_by],
-            names[item.closed_by],
+            names.get(item.opened_by, _SPAN_EDGE),
+            names.get(item.closed_by, _SPAN_EDGE),
         )
         for item, phase_deg in zip(found, phases_deg, strict=True)
     ]

@@ -41,7 +41,7 @@ def parse_yaml(text: str) -> Any:
         if root is None:
             return None
         _check(root)
-        return loader.construct_document(root)  # type: ignore[no-untyped-call]
+        return loader.construct_document(root)
     except RecursionError:
         raise InputError(f"nests deeper than {MAX_DEPTH} levels; flatten it") from None
     except yaml.MarkedYAMLError as error:

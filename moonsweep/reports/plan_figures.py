@@ -35,7 +35,7 @@ def windows(mission: Mission, found: Sequence[Window], maneuver: Maneuver) -> Fi
         month.hlines([w.phase_deg for w in items], *hours.T, colour, lw=7, label=label)
     month.set(xlabel=f"hours from {format_time(start_s, 0)}", ylabel="phase (deg)")
     month.set_title("Windows of the lunation (shaded: phase range; dotted: target)")
-    month.legend(loc="upper left", ncols=2)
+    month.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2)
 
     room = maneuver.room
     outer = "umbra" if mission.view.in_shadow else "searched"
@@ -81,7 +81,7 @@ def _disk_on_the_detector(axes: Axes, mission: Mission, maneuver: Maneuver) -> N
     axes.barh(numbers, width + 2 * guard_px, 0.55, left=left - guard_px, color=ORANGE)
     axes.barh(numbers, width, 0.55, left=left, color="#c9ced4")
     if len(numbers) <= 16:
-        for number, edge in zip(numbers, left, strict=True):
+        for number, edge in enumerate(left, start=1):
             margins = edge + 0.5, mission.instrument.columns - 0.5 - edge - width
             text = "sky {:+.0f} px | {:+.0f} px".format(*margins)
             axes.text(edge + radius_px, number, text, ha="center", va="center", size=8)
