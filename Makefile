@@ -21,7 +21,7 @@ bench: .venv/.installed
 clean:
 	rm -rf .venv build out *.egg-info
 
-.venv/.installed: pyproject.toml
+.venv/.installed: pyproject.toml setup.py $(wildcard onboard/c/*.[ch])
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q -e .
 	touch $@

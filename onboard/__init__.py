@@ -1,1 +1,19 @@
-"""The flight reduction, in integer arithmetic."""
+"""The flight reduction: frames of counts in, CCSDS space packets out. Integers only."""
+
+from onboard.config import GAIN_ONE, Config
+from onboard.errors import OnboardError
+from onboard.native import C_SOURCES
+from onboard.reducer import Reducer
+from onboard.report import Flag, Hint, Report, Status
+
+__all__ = [
+    "C_SOURCES",
+    "GAIN_ONE",
+    "Config",
+    "Flag",
+    "Hint",
+    "OnboardError",
+    "Reducer",
+    "Report",
+    "Status",
+]
