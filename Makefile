@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test crosscheck lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/moonsweep plan eo1-hyperion --out out/demo --force
 
 test: .venv/.installed-test
 	$(BIN)/pytest -q -n 2
+
+crosscheck: .venv/.installed-test .venv/.installed-crosscheck
+	$(BIN)/pytest -q -n 2 -o addopts=--import-mode=importlib tests/crosscheck
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Builds the C twin of the on-board reduction if there is a compiler; pyproject.toml has the rest."""
+"""Builds the C twin of the on-board reduction, if there is a compiler."""
 
 import platform
 from pathlib import Path

@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-NAMES = ("windows",)
+NAMES = ("windows", "flight", "bit_errors")
 
 
 def main() -> int:

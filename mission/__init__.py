@@ -1,6 +1,6 @@
 """What planning and calibration share: time, orbits, lunar geometry and the mission file."""
 
-from mission.attitude import AttitudeHistory
+from mission.attitude.history import AttitudeHistory
 from mission.config.loading import load_mission
 from mission.config.schema import Mission
 from mission.errors import InputError

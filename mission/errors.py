@@ -8,6 +8,15 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the file, the value and the remedy."""
 
 
+def require_format(found: object, newest: int) -> None:
+    """Refuse a file that a later version wrote."""
+    if isinstance(found, int) and found > newest:
+        raise InputError(
+            f"format is {found}, newer than format {newest}, which this version reads; "
+            "upgrade moonsweep"
+        )
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A remedy for an unknown word: the nearest choice, or else a short list of them."""
     known = list(choices)

@@ -4,6 +4,7 @@ GCRS, ICRF, J2000 and EME2000 are taken as one frame: they differ by 0.1 microra
 Polar motion, about 10 m at the surface, is left out.
 """
 
+import re
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,11 @@ from mission.errors import InputError, quoted, suggest
 from mission.times import J2000_JD, timescale
 from mission.vectors import Array
 
+_ALIASES = {
+    "j2000": r"eme2000|j2000|j2k|icrf\d?|gcr[fs]",
+    "itrf": r"itr[fs][-_ ]?\d*|ecef|fixed|efg|tdr|grc|wgs[-_ ]?84",
+    "teme": r"teme(ofdate)?",
+}
 FRAMES = ("j2000", "itrf", "teme")
 _BLOCK_DAYS = 128
 
@@ -43,6 +49,21 @@ def _teme_from_itrf(t_tai_s: Array, vectors: Array) -> Array:
     x, y, z = np.broadcast_to(vectors, (len(t_tai_s), 3)).T
     cos, sin = np.cos(theta), np.sin(theta)
     return np.stack([cos * x - sin * y, sin * x + cos * y, z], axis=-1)
+
+
+def frame_named(name: str) -> str:
+    """The one of FRAMES that a file's name for a frame means."""
+    for frame, pattern in _ALIASES.items():
+        if re.fullmatch(pattern, name.strip().lower()):
+            return frame
+    raise InputError(f"frame {quoted(name)} is not supported; use EME2000, ICRF, ITRF or TEME")
+
+
+def require_earth(centre: str) -> None:
+    if centre.strip().lower() not in ("", "earth"):
+        raise InputError(
+            f"is centred on {quoted(centre)}; give a file for a satellite of the Earth"
+        )
 
 
 def to_gcrs(t_tai_s: Array, vectors: Array, frame: str) -> Array:

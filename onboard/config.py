@@ -101,6 +101,6 @@ def checked_gains(config: Config, gain_q20: Ints | None) -> Ints:
         )
     if gains.min() < 0 or gains.max() >= 16 * GAIN_ONE:
         raise OnboardError(
-            f"the gains run from {gains.min()} to {gains.max()}; Q4.20 holds 0 to {16 * GAIN_ONE - 1}"
+            f"the gains run from {gains.min()} to {gains.max()}; Q4.20 holds 0 to 2^24 - 1"
         )
     return np.ascontiguousarray(gains, np.uint32)

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from onboard.config import Config, Ints
-from onboard.errors import OnboardError
 from onboard.report import REPORT_WORDS, Report, Status
 
 C_SOURCES = Path(__file__).parent / "c"
@@ -39,10 +38,8 @@ def library() -> ctypes.CDLL | None:
 
 class CEngine:
     def __init__(self, config: Config, gain_q20: Ints) -> None:
-        if (loaded := library()) is None:
-            raise OnboardError(
-                "the C engine was not built; install again with a C compiler, or use engine numpy"
-            )
+        loaded = library()
+        assert loaded is not None
         self._c, words = loaded, np.array(config.words(), np.uint32)
         self._capacity = loaded.msw_product_bytes(words.ctypes)
         size = loaded.msw_memory_bytes(words.ctypes)

@@ -70,6 +70,10 @@ def chosen_engine(engine: str | None) -> str:
         return "c" if library() else "numpy"
     if engine.lower() not in ("c", "numpy"):
         raise OnboardError(f"engine {engine!r} is unknown; choose numpy or c")
+    if engine.lower() == "c" and not library():
+        raise OnboardError(
+            "the C engine was not built; install again with a C compiler, or use engine numpy"
+        )
     return engine.lower()
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mission.attitude import AttitudeHistory, mounting
+from mission.attitude.axes import mounting
+from mission.attitude.history import AttitudeHistory
 from mission.config.schema import Mission
 from mission.orbits.base import Orbit
 from mission.times import format_time

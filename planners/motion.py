@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mission.attitude import frame_from_axes, nadir_frame, pitch_then_roll
+from mission.attitude.axes import frame_from_axes, nadir_frame, pitch_then_roll
 from mission.geometry import apparent_moon
 from mission.orbits.base import Orbit
 from mission.vectors import Array

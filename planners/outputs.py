@@ -6,9 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mission.aem import aem_text
+from mission.attitude.writing import aem_text
 from mission.errors import InputError
-from mission.files.writing import file_stem, json_text, write_files
+from mission.files.writing import file_stem, json_text, refuse_overwrite, write_files
 from mission.times import creation_time, format_time
 from mission.version import VERSION
 from planners.campaign import Plan
@@ -44,21 +44,13 @@ def write_plan(
         )
     document["files"] = sorted(files)
     if not force:
-        refuse_overwrite(folder, [PLAN_FILE, *files])
+        refuse_overwrite(folder / name for name in (PLAN_FILE, *files))
     outdated = _listed_files(folder) - set(files)
     files[PLAN_FILE] = json_text(document)
     write_files({folder / name: text for name, text in files.items()})
     for name in outdated:
         (folder / name).unlink(missing_ok=True)
     return document
-
-
-def refuse_overwrite(folder: Path, names: list[str]) -> None:
-    for name in names:
-        if (folder / name).exists():
-            raise InputError(
-                f"{folder / name}: already exists; use --force to replace it, or another --out"
-            )
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:

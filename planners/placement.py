@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mission.attitude import frame_from_axes, pitch_then_roll
+from mission.attitude.axes import frame_from_axes, pitch_then_roll
 from mission.config.schema import Mission
 from mission.vectors import Array, angle_deg
 from planners.constraints import Sky

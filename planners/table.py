@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mission.attitude import rest_angles_deg
+from mission.attitude.axes import rest_angles_deg
 from mission.config.schema import Mission
 from mission.files.writing import csv_text
 from mission.geometry import lunar_geometry

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from mission.attitude import AttitudeHistory, unflipped
+from mission.attitude.history import AttitudeHistory, unflipped
 from mission.config.schema import Spacecraft
 from mission.vectors import Array
 from planners.limits import Limits

@@ -56,3 +56,41 @@ def hyperion_plan(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plan")
     assert run(["plan", "eo1-hyperion", "--out", str(folder)]) == 0
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_mission(tmp_path_factory):
+    """Hyperion with four bands and pixels four times as wide, so that a scan takes a moment."""
+    import yaml
+
+    from configs import MISSIONS_DIR
+
+    data = yaml.safe_load((MISSIONS_DIR / "eo1-hyperion.yaml").read_text())
+    del data["instrument"]["bands_file"], data["onboard"]
+    data["instrument"] |= {
+        "columns": 80,
+        "ifov_urad": 170,
+        "frame_rate_hz": 56,
+        "bands": [
+            {"name": name, "centre_nm": nm, "fwhm_nm": 20}
+            for name, nm in zip("abcd", (450, 650, 1250, 2200), strict=True)
+        ],
+        "artifacts": [
+            {"kind": "shift", "bands": ["c", "d"], "columns": 0.82},
+            {"kind": "echo", "bands": ["c", "d"], "strength": 0.06, "columns": -10},
+            {"kind": "ghost", "bands": ["a", "a"], "strength": 0.01},
+            {"kind": "wrap", "strength": 0.01, "columns": 6},
+        ],
+    }
+    data["testbed"] = {"dead": [["b", 30], ["d", 44]], "noisy": [["a", "b", 0]]}
+    (path := tmp_path_factory.mktemp("small") / "small.yaml").write_text(yaml.safe_dump(data))
+    return path
+
+
+@pytest.fixture(scope="session")
+def small_plan(small_mission):
+    from moonsweep.cli import run
+
+    folder = small_mission.parent / "plan"
+    assert run(["plan", str(small_mission), "--out", str(folder), "--no-report"]) == 0
+    return folder

@@ -18,6 +18,14 @@ instrument:
   adc_bits: 12                   # assumed
   boresight_roll_deg: 0.0        # the imager's turn from the body axes
   boresight_pitch_deg: 0.0
+  bands_file: hyperion-bands.csv
+  assume_gains: true             # the real gains are not published
+  artifacts:                     # sections 4.1 and 4.3 of the paper
+    - {kind: shift, bands: [71, 242], columns: 0.82}
+    - {kind: echo, bands: [71, 242], strength: 0.06, columns: -10}
+    - {kind: ghost, bands: [8, 14], strength: 0.01}     # assumed: "up to 1 %" in bands 8-20,
+    - {kind: ghost, bands: [15, 20], strength: -0.005}  # often reversed
+    - {kind: wrap, strength: 0.01, columns: 6}          # strength assumed
 view:
   maneuver: raster
   phase_deg: [4, 10]
@@ -30,3 +38,9 @@ view:
   in_shadow: true
   earth_limb_km: 100
   sun_keepout_deg: 30
+onboard:
+  look_bands: [21, 57]           # calibrated VNIR bands with no ghost
+testbed:                         # section 4.2.1, with columns counted from 0; noise is assumed
+  dead: [[72, 94], [94, 92], [99, 91], [116, 137], [168, 255], [169, 22], [190, 112], [200, 7],
+         [201, 7], [203, 114]]
+  noisy: [[1, 35, 0]]

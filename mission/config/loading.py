@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from configs import DATA_DIR, MISSIONS_DIR, mission_names
 from mission.config.schema import MISSION_FORMAT, Mission
-from mission.errors import InputError, quoted, suggest
+from mission.errors import InputError, quoted, require_format, suggest
 from mission.files.text import naming, read_text
 from mission.files.yaml_text import parse_yaml
 
@@ -21,29 +21,32 @@ def load_mission(name_or_path: str | Path, overrides: Iterable[str] = ()) -> Mis
     """A bundled mission or a YAML file, changed by overrides like `view.oversampling=8.5`."""
     path = _find(str(name_or_path))
     text, source = read_text(path, MAX_MISSION_BYTES)
-    changes = list(overrides)
     with naming(name_or_path):
         data = parse_yaml(text)
         if not isinstance(data, dict):
             raise InputError("is not a mission file; it needs keys such as format, name and view")
         _anchor_files(data, path.parent)
-    for change in changes:
-        with naming(f"--set {change}"):
-            _override(data, change)
-    with naming(f"{name_or_path} with --set" if changes else name_or_path):
-        mission = validate_mission(data)
+    mission = _changed(data, list(overrides), name_or_path)
     mission._source = source
     return mission
 
 
+def overridden(mission: Mission, overrides: Iterable[str]) -> Mission:
+    """A loaded mission, with more overrides."""
+    return _changed(mission.model_dump(mode="json"), list(overrides), mission.name)
+
+
+def _changed(data: dict[str, Any], changes: list[str], name: object) -> Mission:
+    for change in changes:
+        with naming(f"--set {change}"):
+            _override(data, change)
+    with naming(f"{name} with --set" if changes else name):
+        return validate_mission(data)
+
+
 def validate_mission(data: dict[str, Any]) -> Mission:
     """A Mission from plain data, or an InputError about the first thing wrong."""
-    version = data.get("format")
-    if isinstance(version, int) and version > MISSION_FORMAT:
-        raise InputError(
-            f"format is {version}, newer than format {MISSION_FORMAT}, which this version reads; "
-            "upgrade moonsweep"
-        )
+    require_format(data.get("format"), MISSION_FORMAT)
     try:
         return Mission.model_validate(data)
     except ValidationError as error:

@@ -77,6 +77,30 @@ class Spacecraft(Section):
     """Gaussian pointing error common to all scans."""
     pointing_jitter_3sigma_deg: Number = Field(ge=0, le=10)
     """Gaussian pointing error drawn afresh for each scan."""
+    rate_error_percent: Number = Field(default=0.2, ge=0, le=20)
+    """How far a scan's true rate may be from the plan's (1 sigma)."""
+
+
+class BandShape(Section):
+    """A band with a Gaussian response."""
+
+    name: Name
+    centre_nm: Number = Field(ge=200, le=20_000)
+    fwhm_nm: Number = Field(ge=0, le=5000)
+    calibrated: bool = True
+
+
+class Artifact(Section):
+    """A known flaw of the imager. The testbed can add it, and `reduce --remove` take it out."""
+
+    kind: Annotated[Literal["ghost", "echo", "wrap", "shift"], AnyCase]
+    """A mirrored copy; a displaced copy; light from before column 0; a displaced image."""
+    bands: tuple[Name, Name] | None = None
+    """The first and last band affected; all by default."""
+    strength: Number = Field(default=0, ge=-0.3, le=0.3)
+    """Of the copy, as a fraction of the image."""
+    columns: Number = Field(default=0, ge=-1000, le=1000)
+    """How far an echo or shift moves the image; how many of the last columns a wrap lights."""
 
 
 class Instrument(Section):
@@ -94,6 +118,17 @@ class Instrument(Section):
     """The imager's turn from the body axes about X, applied after the pitch."""
     boresight_pitch_deg: Number = Field(default=0.0, ge=-180, le=180)
     """The imager's turn from the body axes about Y."""
+    bands: tuple[BandShape, ...] = ()
+    """The bands, in the order of the data."""
+    bands_file: str | None = None
+    """The same as a table: band, centre_nm, fwhm_nm and perhaps calibrated."""
+    responses_file: str | None = None
+    """Measured spectral responses, to use in place of Gaussians."""
+    gains_file: str | None = None
+    """A table of band, gain_w_m2_sr_um_dn and perhaps column."""
+    assume_gains: bool = False
+    """With no gains_file, make up gains that put the full Moon near 60 % of full scale."""
+    artifacts: tuple[Artifact, ...] = ()
 
     @property
     def ifov_rad(self) -> float:
@@ -153,6 +188,41 @@ class View(Section):
         return sum(self.phase_deg) / 2 if self.target_phase_deg is None else self.target_phase_deg
 
 
+class Onboard(Section):
+    """Settings of the flight reduction."""
+
+    look_bands: tuple[Name, Name] | None = None
+    """The first and last of the bands that find the Moon and make the quick-look image."""
+    moon_dn: Whole = Field(default=8, ge=0, le=65_535)
+    """The rise, beyond six times the noise, that means the Moon."""
+    margin_px: Number = Field(default=16, ge=0, le=1000)
+    """Sky to sum with the Moon before and after it."""
+    apid: Whole = Field(default=100, ge=0, le=2046)
+    """The packets' application process identifier."""
+
+
+class Testbed(Section):
+    """The simulated sensor."""
+
+    dark_percent: Number = Field(default=6, ge=0, le=35)
+    """Mean dark level, of full scale."""
+    read_noise_dn: Number = Field(default=2, ge=0, le=1000)
+    electrons_per_dn: Number = Field(default=50, ge=0.1, le=1e9)
+    """Sets the shot noise."""
+    blur_px: Number = Field(default=0.45, ge=0.1, le=5)
+    """Standard deviation of the Gaussian core of the optics."""
+    wing_fraction: Number = Field(default=0.07, ge=0, le=0.5)
+    """Share of the light in the wings."""
+    wing_power: Number = Field(default=3, ge=2.2, le=8)
+    """The wings fall as this power of the distance."""
+    wing_px: Number = Field(default=2, ge=0.5, le=20)
+    """Where the wings begin."""
+    dead: tuple[tuple[Name, Whole], ...] = ()
+    """Band and column of each dead element."""
+    noisy: tuple[tuple[Name, Name, Whole], ...] = ()
+    """First band, last band and column of each run of noisy elements."""
+
+
 class Mission(Section):
     """A spacecraft, its instrument, and the lunar view it wants."""
 
@@ -166,6 +236,8 @@ class Mission(Section):
     spacecraft: Spacecraft
     instrument: Instrument
     view: View = View()
+    onboard: Onboard = Onboard()
+    testbed: Testbed = Testbed()
 
     _source: Source | None = PrivateAttr(default=None)
 

@@ -100,3 +100,14 @@ def _decoded(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.decode("cp1252")
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    with reading(path), path.open("rb") as file:
+        return file.read(count)
+
+
+def source_of(path: Path) -> Source:
+    """The name and hash of a file of any size."""
+    with reading(path), path.open("rb") as file:
+        return Source(path.name, hashlib.file_digest(file, "sha256").hexdigest())

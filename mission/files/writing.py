@@ -34,6 +34,17 @@ def staged(path: Path) -> Iterator[Path]:
         ) from None
 
 
+def refuse_overwrite(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path}: already exists; use --force to replace it, or another --out")
+
+
+def refuse_input(path: Path, inputs: Iterable[Path]) -> None:
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        raise InputError(f"{path}: is one of the inputs; choose another name for the output")
+
+
 def write_files(contents: Mapping[Path, str | bytes]) -> None:
     """Write every file to scratch, then put them in place in the order given."""
     with ExitStack() as stack:

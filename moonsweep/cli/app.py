@@ -7,15 +7,23 @@ from typing import Annotated
 
 import typer
 
-from moonsweep.cli import geometry, missions, planning
+from moonsweep.cli import flight, geometry, hil, missions, planning
 
 BAD_INPUT = 2
 
 app = typer.Typer(
     name="moonsweep", add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
-for command in (missions.missions, geometry.geometry, planning.windows, planning.plan):
+for command in (
+    missions.missions,
+    geometry.geometry,
+    planning.windows,
+    planning.plan,
+    flight.simulate,
+    flight.onboard,
+):
     app.command()(command)
+app.add_typer(hil.app)
 
 
 @app.callback(invoke_without_command=True)
@@ -46,8 +54,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return 130
     except ValueError as error:
         from mission.errors import InputError
+        from onboard.errors import OnboardError
 
-        if not isinstance(error, InputError):
+        if not isinstance(error, InputError | OnboardError):
             raise
         message = str(error)
     print("error:", " ".join(message.split()), file=sys.stderr)

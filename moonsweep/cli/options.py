@@ -39,6 +39,23 @@ Position = Annotated[
     Option("--position", metavar="X,Y,Z", help="The observer, in km from the Earth's centre."),
 ]
 Frame = Annotated[str, Option("--frame", help="The frame of --position: j2000, itrf or teme.")]
+Engine = Annotated[
+    str | None, Option("--engine", metavar="numpy|c", help="By default C, if it was built.")
+]
+ScanNumber = Annotated[
+    int | None,
+    Option("--scan", metavar="N", help="The scan, from 1; by default the best on the Moon."),
+]
+FaultNames = Annotated[
+    list[str] | None,
+    Option(
+        "--fault",
+        metavar="NAME[=SIZE]",
+        help="Switch on: all, pointing, pitch, jitter (degrees), rate, gain (percent), upsets (a "
+        "sample), drops (a frame), dead, noisy, ghost, echo, wrap, shift, stuck; or off: no-NAME.",
+    ),
+]
+Seed = Annotated[int, Option("--seed", min=0, help="Seeds the noise and the faults.")]
 
 
 def time_of(flag: str, text: str | None) -> float | None:

@@ -1,9 +1,12 @@
 """Printing: results to standard output, everything else to standard error."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import typer
+
+_T = TypeVar("_T")
 
 
 def print_json(document: object) -> None:
@@ -25,6 +28,27 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         columns.append([c.rjust(width) if numeric else c.ljust(width) for c in [heading, *body]])
     for line in zip(*columns, strict=True):
         print("  ".join(line).rstrip())
+
+
+def print_values(values: Mapping[str, object], as_json: bool) -> None:
+    """A flat document, as JSON or as a name and a value on each line."""
+    if as_json:
+        print_json(values)
+        return
+    width = max(map(len, values))
+    for name, value in values.items():
+        shown = ", ".join(map(str, value)) or "none" if isinstance(value, list) else value
+        print(f"{name:{width}}  {shown}")
+
+
+def progress(items: Iterable[_T], total: int, what: str) -> Iterable[_T]:
+    """The items, with a bar on standard error if that is a terminal."""
+    if not sys.stderr.isatty():
+        return items
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(items, what, total, console=Console(stderr=True), transient=True)
 
 
 def warn(messages: Iterable[str]) -> None:

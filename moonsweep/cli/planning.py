@@ -68,13 +68,14 @@ def plan(
 ) -> None:
     """Design a maneuver for each lunation: a table, a CCSDS attitude file and a report."""
     from mission import load_mission, mission_orbit
+    from mission.files.writing import refuse_overwrite
     from planners import make_plan, write_plan
-    from planners.outputs import PLAN_FILE, plan_document, refuse_overwrite
+    from planners.outputs import PLAN_FILE, plan_document
 
     mission = load_mission(name, overrides or ())
     orbit = mission_orbit(mission, orbit_file, sat)
     if out and not force:
-        refuse_overwrite(out, [PLAN_FILE])
+        refuse_overwrite([out / PLAN_FILE])
     made = make_plan(mission, orbit, time_of("--start", start), days, forecast=forecast)
     warn(made.warnings)
     if out and made.maneuvers:

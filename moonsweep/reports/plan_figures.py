@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from mission.attitude import mounting, slit_angles_rad
+from mission.attitude.axes import mounting, slit_angles_rad
 from mission.config.schema import Mission
 from mission.geometry import apparent_moon
 from mission.times import format_time

@@ -14,7 +14,7 @@ def masd_q8(rough: Ints, diffs: int) -> Ints:
 
 
 def signals_q8(s: State) -> Ints:
-    """gain × (sum − frames × dark), with the dark interpolated to the middle of the Moon's frames."""
+    """gain × (sum − frames × dark), with the dark taken at the middle of the Moon's frames."""
     before, moon, after = s.report.before_frames, s.report.moon_frames, s.report.after_frames
     early, late = _mean(s[T.BEFORE].cells, before, 65_536), _mean(s[T.HELD].cells, after, 65_536)
     dark_q16 = early + late
@@ -47,7 +47,7 @@ def classify(s: State, signals: Ints) -> Ints:
 
 
 def judge_by_signal(signals: Ints, least: Ints) -> Ints:
-    """Faults seen by comparing each element with two neighbours on each side, where those are lit."""
+    """Faults seen by comparing each element with two lit neighbours on each side."""
     padded, columns = np.pad(signals, ((0, 0), (2, 2))), signals.shape[1]
     a, b, own, d, e = (padded[:, shift : shift + columns] for shift in range(5))
     left, right = np.maximum(a, b), np.maximum(d, e)

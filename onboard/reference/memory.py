@@ -128,7 +128,9 @@ class State:
             self.report.flags |= Flag.MEMORY_SUSPECT
         table.seal()
         self.count("upsets", 1)
-        self.log(self.report.span, Event.UPSET, rows.max(initial=0), columns.max(initial=0), name, 0)
+        self.log(
+            self.report.span, Event.UPSET, rows.max(initial=0), columns.max(initial=0), name, 0
+        )
 
     def count(self, counter: str, more: int) -> None:
         setattr(self.report, counter, min(getattr(self.report, counter) + more, WORD))

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterable
 
-from mission.attitude import AttitudeHistory, unflipped
+from mission.attitude.history import AttitudeHistory, unflipped
 from mission.files.writing import one_line
 from mission.times import format_times
 

@@ -1,0 +1,25 @@
+"""The simulated Hyperion scan that several benchmarks use."""
+
+from functools import cache
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from mission import Mission, load_mission, mission_orbit
+from mission.vectors import Array
+from moonsweep.testbed import Faults, Simulation, simulate_scan
+from planners import make_plan, write_plan
+from planners.stored import read_plan
+
+
+@cache
+def hyperion(*faults: str, noise: bool = True) -> tuple[Mission, Simulation]:
+    mission = load_mission("eo1-hyperion")
+    with TemporaryDirectory() as folder:
+        write_plan(make_plan(mission, mission_orbit(mission)), folder)
+        chosen, maneuver = Faults.named(faults, mission, 242), read_plan(folder).maneuver(1)
+        return mission, simulate_scan(mission, maneuver, faults=chosen, noise=noise)
+
+
+def counts_of(simulation: Simulation) -> Array:
+    return np.concatenate([counts for _, counts in simulation.chunks()])

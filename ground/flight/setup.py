@@ -1,0 +1,80 @@
+"""The settings and the gain table that a mission sends to the flight reduction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ground.ancillary import Ancillary
+from mission.config.schema import Mission
+from mission.errors import InputError
+from mission.files.text import naming
+from mission.light.bands import band_range, instrument_bands
+from mission.light.gains import instrument_gains
+from mission.vectors import Array
+from onboard import GAIN_ONE, Config
+
+LEAST_OVERSAMPLING = 3.0
+"""Below this, neighbouring frames are too unlike to judge a sample by."""
+
+
+@dataclass(frozen=True)
+class FlightSetup:
+    config: Config
+    gain_q20: Array | None
+    """Each element's gain over its band's unit."""
+    unit_w_m2_sr_um_dn: Array | None
+    """For each band, the gain that GAIN_ONE stands for."""
+    warnings: tuple[str, ...]
+
+
+def flight_setup(
+    mission: Mission, shape: tuple[int, int] | None = None, ancillary: Ancillary | None = None
+) -> FlightSetup:
+    """For frames of [bands, columns], by default the mission's own."""
+    instrument, settings, known = mission.instrument, mission.onboard, ancillary or Ancillary()
+    bands = instrument_bands(instrument)
+    own = (len(bands), instrument.columns)
+    count, columns = shape or (len(bands) or 1, instrument.columns)
+    fits, warnings = (count, columns) == own, []
+    if bands and not fits:
+        warnings.append(
+            f"the frames have {count} bands of {columns} columns where {mission.name} has {own[0]} "
+            f"of {own[1]}, so its gains and band settings are not used"
+        )
+    with naming("onboard.look_bands"):
+        look = band_range([b.name for b in bands], settings.look_bands) if fits else slice(0, count)
+    oversampling = abs(known.oversampling or mission.view.oversampling)
+    if oversampling < LEAST_OVERSAMPLING:
+        warnings.append(
+            f"at an oversampling of {oversampling:.2g}, only bits above the ADC are repaired"
+        )
+    config = Config(
+        count,
+        columns,
+        instrument.adc_bits,
+        look.start,
+        min(look.stop - look.start, 256),
+        look_frames=min(max(int(oversampling / 2), 1), 128),
+        guard_frames=min(max(round(settings.margin_px * oversampling), 2), 16_384),
+        moon_dn=settings.moon_dn,
+        repair=int(oversampling >= LEAST_OVERSAMPLING),
+        apid=settings.apid,
+        ancillary=known.words(),
+    )
+    gains = instrument_gains(instrument, bands, known.simulated) if fits else None
+    if gains is None:
+        return FlightSetup(config, None, None, tuple(warnings))
+    return FlightSetup(config, *fixed_point(gains.w_m2_sr_um_dn), tuple(warnings))
+
+
+def fixed_point(gains: Array, unit: Array | None = None) -> tuple[Array, Array]:
+    """Gains in Q4.20, and each band's unit, which by default is its median gain."""
+    if unit is None:
+        unit = np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in gains])
+    fixed = np.rint(gains / unit[:, None] * GAIN_ONE)
+    for band, column in np.argwhere(fixed >= 16 * GAIN_ONE)[:1]:
+        raise InputError(
+            f"the gain at band index {band}, column {column} is over 16 times its band's; "
+            "set it to 0 to mark the element bad"
+        )
+    return fixed.astype(np.uint32), unit

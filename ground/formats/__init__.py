@@ -1,0 +1,1 @@
+"""The files that images and irradiances come in."""

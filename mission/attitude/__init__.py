@@ -1,0 +1,1 @@
+"""Attitude: its conventions, histories, and files."""

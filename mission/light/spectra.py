@@ -1,0 +1,92 @@
+"""Solar and laboratory spectra."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from configs import DATA_DIR
+from mission.errors import InputError
+from mission.files.columns import parse_blocks
+from mission.files.text import Source, naming, read_text
+from mission.vectors import Array
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    name: str
+    wavelength_nm: Array
+    values: Array
+    source: Source | None = None
+
+    def at(self, wavelength_nm: Array) -> Array:
+        """Linear between samples, and level past the ends."""
+        return np.asarray(np.interp(wavelength_nm, self.wavelength_nm, self.values))
+
+
+def in_nanometres(wavelengths: Array) -> Array:
+    """Optical wavelengths in micrometres are all below 100, and in nanometres all above."""
+    nm = wavelengths * 1e3 if wavelengths.max() < 100 else wavelengths
+    if nm.min() < 100 or nm.max() > 1e6:
+        raise InputError(
+            f"wavelengths run from {wavelengths.min():g} to {wavelengths.max():g}; give them all "
+            "in nanometres or all in micrometres"
+        )
+    return np.round(nm, 9)
+
+
+def ordered(wavelengths: Array, values: Array) -> tuple[Array, Array]:
+    """A curve in nanometres and rising order, without its missing values."""
+    kept = np.isfinite(wavelengths) & np.isfinite(values) & (values > -99)
+    if kept.sum() < 2:
+        raise InputError("a curve has fewer than two values; give the whole curve")
+    order = np.argsort(wavelengths[kept], kind="stable")
+    return in_nanometres(wavelengths[kept][order]), values[kept][order]
+
+
+def read_spectrum(path: str | Path) -> Spectrum:
+    """Wavelength in the first column, and the value in the second."""
+    text, source = read_text(Path(path))
+    with naming(path):
+        blocks = parse_blocks(text)
+        if min(block.values.shape[1] for block in blocks) < 2:
+            raise InputError("has one column; give a wavelength and a value on each line")
+        nm, values = ordered(*np.concatenate([block.values[:, :2] for block in blocks]).T)
+        if np.mean(np.diff(nm) == 0) > 0.2:
+            raise InputError("repeats its wavelengths; give one spectrum")
+    return Spectrum(source.name, nm, values, source)
+
+
+def read_reflectance(path: str | Path) -> Spectrum:
+    """A reflectance spectrum, given as a fraction or in percent."""
+    found = read_spectrum(path)
+    values = found.values / 100 if np.median(found.values) > 1.5 else found.values
+    if values.min() <= 0 or values.max() > 1.5:
+        raise InputError(
+            f"{path}: reflectance runs from {found.values.min():g} to {found.values.max():g}; "
+            "give fractions or percentages above 0, and leave out bad wavelengths"
+        )
+    return Spectrum(found.name, found.wavelength_nm, values, found.source)
+
+
+def read_solar(path: str | Path | None) -> Spectrum:
+    """A solar spectrum in W/m²/µm, by default Wehrli's. A file's unit is told from its level."""
+    if path is None:
+        return _wehrli()
+    found, known = read_spectrum(path), _wehrli()
+    nm = np.clip(found.wavelength_nm, known.wavelength_nm[0], known.wavelength_nm[-1])
+    ratio = float(np.median((found.values / known.at(nm))[nm == found.wavelength_nm].tolist() or 0))
+    for unit in (1, 10, 1000):
+        if 0.85 < ratio * unit < 1.15:
+            return Spectrum(found.name, found.wavelength_nm, found.values * unit, found.source)
+    raise InputError(
+        f"{path}: is {ratio:.3g} times the Sun in W/m2/um; give its irradiance at 1 AU in "
+        "W/m2/nm or W/m2/um"
+    )
+
+
+@cache
+def _wehrli() -> Spectrum:
+    found = read_spectrum(DATA_DIR / "wehrli-1985.csv")
+    return Spectrum("Wehrli 1985", found.wavelength_nm, found.values * 1e3)

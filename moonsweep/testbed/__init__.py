@@ -1,0 +1,6 @@
+"""A simulated Moon and sensor, and a link to run the flight reduction against them."""
+
+from moonsweep.testbed.faults import Faults
+from moonsweep.testbed.simulation import Simulation, simulate_scan
+
+__all__ = ["Faults", "Simulation", "simulate_scan"]

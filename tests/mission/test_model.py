@@ -1,0 +1,110 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mission import InputError, load_mission, lunar_geometry, parse_time
+from mission.light.bands import Band, bands_at, instrument_bands, match_band, read_bands
+from mission.light.face import Face
+from mission.light.model import load_model
+from mission.light.reflectance import Angles, read_coefficients
+from tests.support import expected, sample
+
+VIEWS = {row["name"]: row for row in expected("geometry.csv")}
+LIME = "lime/LIME_MODEL_COEFS_20251010_V01.nc"
+ALI_TIME, ALI_KM = parse_time("2001-11-01T21:05:43"), [5888.7, 1731.5, -3543.1]
+ALI = lunar_geometry(ALI_TIME, ALI_KM)
+
+
+def angles(name):
+    keys = ("phase_deg", "sun_lon_deg", "observer_lat_deg", "observer_lon_deg")
+    return Angles(*(np.array([float(VIEWS[name][key])]) for key in keys))
+
+
+@pytest.mark.parametrize("name", list(VIEWS)[:4])
+def test_rolo_agrees_with_rimopy(name):
+    truth = [float(row[name]) for row in expected("rolo-reflectance.csv")]
+    assert read_coefficients(None).reflectance(angles(name))[0] == pytest.approx(truth, abs=1e-6)
+
+
+def test_band_irradiances_agree_with_usgs():
+    rows, bands = expected("usgs-rolo-ali.csv"), read_bands(sample("srf/eo1-ali.txt"))
+    chosen = [match_band(row["srf_band"], None, bands) for row in rows]
+    found = load_model().predict(ALI, chosen).irradiance_w_m2_um[0] * ALI.distance_factor * 1e3
+    assert found == pytest.approx([float(row["irradiance_uw_m2_nm"]) for row in rows], rel=0.025)
+
+
+def test_lime_agrees_with_its_own_toolbox():
+    found = read_coefficients(sample(LIME)).reflectance(angles("ali-view10"))[0]
+    truth = [0.076291, 0.088366, 0.113589, 0.131924, 0.140658, 0.198836]
+    assert found == pytest.approx(truth, abs=1e-6)
+
+
+def test_lime_uncertainty_agrees_with_drawing_its_coefficients():
+    model = load_model(sample(LIME))
+    own = model.coefficients
+    stated = model.predict(ALI, bands_at(own.wavelength_nm)).uncertainty_percent[0]
+    # A tenth of the size, at which the equation is linear in its terms.
+    draws = np.random.default_rng(0).multivariate_normal(
+        own.terms.ravel(), own.covariance / 100, 2000
+    )
+    logs = [
+        np.log(replace(own, terms=d.reshape(18, 6)).reflectance(angles("ali-view10")))
+        for d in draws
+    ]
+    assert stated == pytest.approx(1000 * np.std(logs, axis=0)[0], rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("file", "count", "name", "centre_nm"),
+    [
+        ("eo1-ali.txt", 10, "2", 442),
+        ("landsat5-tm.txt", 6, "7", 2216),
+        ("landsat8-oli.txt", 9, "4", 655),
+        ("seawifs.txt", 8, "865", 865),
+        ("msg3-seviri.nc", 12, "VIS008", 809),
+    ],
+)
+def test_every_layout_of_response(file, count, name, centre_nm):
+    bands = read_bands(sample(f"srf/{file}"))
+    assert len(bands) == count
+    assert match_band(name, None, bands).centre_nm == pytest.approx(centre_nm, rel=0.006)
+
+
+def test_wavelength_overrules_a_name():
+    assert match_band("1", 485, read_bands(sample("srf/eo1-ali.txt"))).name == "3"
+
+
+def test_another_sun_changes_the_irradiance_a_little():
+    bands = [Band.gaussian("a", 550, 40), Band.gaussian("b", 1600, 40)]
+    usual, other = (
+        load_model(solar=path).predict(ALI, bands)
+        for path in (None, sample("spectra/tsis1-1nm.csv"))
+    )
+    assert 0.001 < np.abs(other.irradiance_w_m2_um / usual.irradiance_w_m2_um - 1).max() < 0.06
+    assert other.reflectance == pytest.approx(usual.reflectance, rel=1e-3)
+
+
+def test_a_laboratory_spectrum_acts_only_between_the_model_wavelengths(tmp_path):
+    (path := tmp_path / "dip.txt").write_text("300 20\n1300 20\n1400 10\n1500 20\n2600 20\n")
+    bands = bands_at([865.3, 1400])
+    plain, shaped = (load_model(laboratory=p).predict(ALI, bands).reflectance for p in (None, path))
+    assert (shaped / plain)[0] == pytest.approx([1, 0.5], abs=1e-4)
+
+
+def test_what_is_past_the_model_is_flagged():
+    bands = instrument_bands(load_mission("eo1-hyperion").instrument)
+    both = lunar_geometry([ALI_TIME, ALI_TIME + 10 * 86400], ALI_KM)
+    found = load_model().predict(both, bands)
+    assert found.extrapolated.sum() == 20
+    assert found.outside_phase_range.tolist() == [False, True]
+    with pytest.raises(InputError, match="solar spectrum"):
+        load_model().predict(ALI, bands_at([3900]))
+
+
+def test_the_face_has_mare_crisium_in_the_north_east_and_is_lit_from_the_sun():
+    face = Face.seen(parse_time("2001-02-07T20:01"), np.zeros(3))
+    crisium, highlands = face.albedo(np.array([0.81, 0.2]), np.array([-0.32, 0.65]))
+    assert crisium < 0.7 * highlands
+    waxing = Face.seen(parse_time("2001-02-02T01:30"), np.zeros(3)).picture(100)
+    assert waxing[:, 50:].sum() > 0.98
