@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test crosscheck lint bench clean
 
 demo: .venv/.installed
-	$(BIN)/moonsweep plan eo1-hyperion --out out/demo --force
+	$(BIN)/moonsweep demo --out out/demo
 
 test: .venv/.installed-test
 	$(BIN)/pytest -q -n 2

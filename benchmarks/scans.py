@@ -13,12 +13,14 @@ from planners.stored import read_plan
 
 
 @cache
-def hyperion(*faults: str, noise: bool = True) -> tuple[Mission, Simulation]:
-    mission = load_mission("eo1-hyperion")
+def hyperion(*faults: str, slower: int = 1) -> tuple[Mission, Simulation]:
+    """`slower` multiplies the frames, by way of the frame rate and the oversampling."""
+    changes = [f"instrument.frame_rate_hz={223.4 * slower}", f"view.oversampling={8 * slower}"]
+    mission = load_mission("eo1-hyperion", changes)
     with TemporaryDirectory() as folder:
         write_plan(make_plan(mission, mission_orbit(mission)), folder)
         chosen, maneuver = Faults.named(faults, mission, 242), read_plan(folder).maneuver(1)
-        return mission, simulate_scan(mission, maneuver, faults=chosen, noise=noise)
+        return mission, simulate_scan(mission, maneuver, faults=chosen)
 
 
 def counts_of(simulation: Simulation) -> Array:

@@ -44,6 +44,12 @@ def tai_from_utc_clock(clock_s: ArrayLike) -> Array:
     return np.asarray(clock + offsets_s[np.searchsorted(steps_s, clock, side="right")])
 
 
+def utc_clock_s(t_tai_s: float) -> float:
+    """The inverse of `tai_from_utc_clock`."""
+    steps_s, offsets_s = _leaps()
+    return float(t_tai_s - offsets_s[np.searchsorted(steps_s + offsets_s[1:], t_tai_s, "right")])
+
+
 def parse_time(text: str, scale: str = "UTC") -> float:
     """`t_tai_s` of a calendar or day-of-year time in UTC, TAI, GPS or TT."""
     day, minute, second = parse_calendar(text)

@@ -3,6 +3,7 @@
 from planners.campaign import Plan, make_plan
 from planners.maneuver import Maneuver, Scan
 from planners.outputs import write_plan
+from planners.stored import read_plan
 from planners.windows import Window, WindowSearch, find_windows
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "WindowSearch",
     "find_windows",
     "make_plan",
+    "read_plan",
     "write_plan",
 ]

@@ -32,7 +32,7 @@ def flight_setup(
 ) -> FlightSetup:
     """For frames of [bands, columns], by default the mission's own."""
     instrument, settings, known = mission.instrument, mission.onboard, ancillary or Ancillary()
-    bands = instrument_bands(instrument)
+    bands = instrument_bands(instrument, known.simulated)
     own = (len(bands), instrument.columns)
     count, columns = shape or (len(bands) or 1, instrument.columns)
     fits, warnings = (count, columns) == own, []

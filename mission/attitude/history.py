@@ -1,11 +1,14 @@
 """An attitude history, with its rates."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mission.vectors import Array, dot
+
+if TYPE_CHECKING:  # importing it takes half a second, which commands with no attitude are spared
+    from scipy.spatial.transform import Rotation
 
 
 def unflipped(quaternions: Array) -> Array:
@@ -38,14 +41,17 @@ class AttitudeHistory:
     """Scalar last, EME2000 to body."""
 
     @property
-    def rotations(self) -> Rotation:
+    def rotations(self) -> "Rotation":
+        from scipy.spatial.transform import Rotation
+
         return Rotation.from_quat(self.quaternions)
 
-    def at(self, t_tai_s: Array) -> Rotation:
+    def at(self, t_tai_s: Array) -> "Rotation":
         """The attitude between samples, by a cubic spline."""
         from scipy.interpolate import CubicSpline
 
-        return Rotation.from_quat(CubicSpline(self.t_tai_s, unflipped(self.quaternions))(t_tai_s))
+        spline = CubicSpline(self.t_tai_s, unflipped(self.quaternions))
+        return AttitudeHistory(t_tai_s, spline(t_tai_s)).rotations
 
     def rates_deg_s(self) -> Derivative:
         """Inertial body rates, each the mean over one step."""

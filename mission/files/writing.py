@@ -34,10 +34,12 @@ def staged(path: Path) -> Iterator[Path]:
         ) from None
 
 
-def refuse_overwrite(paths: Iterable[Path]) -> None:
+def refuse_overwrite(
+    paths: Iterable[Path], remedy: str = "use --force to replace it, or another --out"
+) -> None:
     for path in paths:
         if path.exists():
-            raise InputError(f"{path}: already exists; use --force to replace it, or another --out")
+            raise InputError(f"{path}: already exists; {remedy}")
 
 
 def refuse_input(path: Path, inputs: Iterable[Path]) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,7 @@ class Band:
         nm = centre_nm + widths * max(fwhm_nm, 1e-3)
         return cls(name, nm, np.exp(-4 * np.log(2) * widths**2), calibrated)
 
-    @property
+    @cached_property
     def centre_nm(self) -> float:
         """The centroid of the response."""
         nm, weights = self.weights(np.empty(0))
@@ -51,8 +52,11 @@ class Band:
         return nm, weights / weights.sum()
 
 
-def instrument_bands(instrument: Instrument) -> list[Band]:
-    """The instrument's bands in the order of its data; none if the mission gives none."""
+def instrument_bands(instrument: Instrument, simulated: bool = False) -> list[Band]:
+    """The instrument's bands in the order of its data.
+
+    If the mission gives none, a simulation has one, where the albedo map was measured.
+    """
     bands = [Band.gaussian(b.name, b.centre_nm, b.fwhm_nm, b.calibrated) for b in instrument.bands]
     if instrument.bands_file:
         if bands:
@@ -60,7 +64,7 @@ def instrument_bands(instrument: Instrument) -> list[Band]:
         bands = read_bands(locate(instrument.bands_file))
     _require_different([band.name for band in bands])
     if not instrument.responses_file:
-        return bands
+        return bands or [Band.gaussian("1", 750, 10)] * simulated
     measured = read_bands(locate(instrument.responses_file))
     with naming(instrument.responses_file):
         return [
@@ -105,8 +109,9 @@ def bands_at(wavelengths: Sequence[float]) -> list[Band]:
 
 def match_band(name: str, centre_nm: float | None, bands: Sequence[Band]) -> Band:
     """The band of this name, unless its wavelength disagrees: files number bands differently."""
-    named = [band for band in bands if _plain(band.name) == _plain(name)]
-    if centre_nm is not None:
+    named = [band for band in bands if band.name == name]
+    named = named or [band for band in bands if _plain(band.name) == _plain(name)]
+    if centre_nm is not None and not (named and abs(named[0].centre_nm - centre_nm) < 0.01):
         nearest = min(bands, key=lambda band: abs(band.centre_nm - centre_nm))
         named = [
             b for b in (*named, nearest) if abs(b.centre_nm / centre_nm - 1) < _SAME_WAVELENGTH

@@ -7,11 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from mission.constants import MOON_SOLID_ANGLE_SR
+from mission.ephemeris import moon_and_sun_km
 from mission.errors import InputError
+from mission.files.text import Source
 from mission.geometry import Geometry
 from mission.light.bands import Band
 from mission.light.reflectance import Angles, Coefficients, read_coefficients
 from mission.light.spectra import Spectrum, read_reflectance, read_solar
+from mission.shadows import eclipse_clearance_km
 from mission.vectors import Array
 
 SCALE_UNCERTAINTY_PERCENT = 5.0
@@ -51,6 +54,12 @@ class LunarModel:
         low, high = self.coefficients.wavelength_nm[[0, -1]]
         how = "follows the laboratory spectrum from" if self.laboratory else "is held at"
         return f"outside {low:g}-{high:g} nm the reflectance {how} its last value"
+
+    @property
+    def sources(self) -> list[Source]:
+        """The user's files that it was made from."""
+        parts = (self.coefficients, self.solar, self.laboratory)
+        return [part.source for part in parts if part and part.source]
 
     def covers(self, band: Band) -> bool:
         """Whether the solar spectrum reaches this band."""
@@ -108,6 +117,14 @@ class LunarModel:
         both = np.append(weights * (1 - above), weights * above)
         shares = np.bincount(np.append(index, index + 1), both, len(nodes) + 1)[:-1] / sun
         return shares / (self.laboratory.at(nodes) if self.laboratory else 1), sun
+
+
+def view_flags(model: LunarModel, t_tai_s: float, geometry: Geometry) -> list[str]:
+    """Why the model does not hold for a view, if it does not."""
+    low_deg, high_deg = model.coefficients.phase_range_deg
+    outside = not low_deg <= abs(geometry.phase_deg[0]) <= high_deg
+    eclipsed = eclipse_clearance_km(*moon_and_sun_km(np.array([t_tai_s])))[0] < 0
+    return ["outside_model_phase"] * outside + ["eclipsed"] * bool(eclipsed)
 
 
 def load_model(

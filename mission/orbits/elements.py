@@ -1,6 +1,6 @@
 """Mean element sets, propagated by SGP4."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,26 @@ _REENTRY_KM = EARTH_RADIUS_KM + 80
 
 
 class ElementSet(Orbit):
-    """One element set. `fields` holds it as its file gave it."""
+    """One element set. `make` gives SGP4's record, and `fields` holds what its file gave."""
 
     def __init__(
-        self, satrec: Any, name: str, object_id: str, fields: dict[str, Any], source: Source | None
+        self,
+        make: Callable[[], Any],
+        name: str,
+        object_id: str,
+        fields: dict[str, Any],
+        source: Source | None,
     ) -> None:
         self.name, self.object_id, self.source = name, object_id, source
-        self._satrec, self._fields = satrec, fields
+        self._make, self._fields = make, fields
+        self._satrec = satrec = make()
         clock_s = (satrec.jdsatepoch - J2000_JD + satrec.jdsatepochF) * DAY_S
         self.epoch_tai_s = float(tai_from_utc_clock(clock_s)[0])
         self._sound_days = (0.0, 0.0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """SGP4's record cannot be pickled, so another process makes its own."""
+        return ElementSet, (self._make, self.name, self.object_id, self._fields, self.source)
 
     def states(self, t_tai_s: ArrayLike) -> tuple[Array, Array]:
         t = floats(t_tai_s)

@@ -86,7 +86,11 @@ def element_set(
     century = "19" if launch[:2] >= "57" else "20"
     object_id = f"{century}{launch[:2]}-{launch[2:]}" if launch else "UNKNOWN"
     fields = {"kind": "tle", "line1": line1, "line2": line2}
-    return ElementSet(Satrec.twoline2rv(line1, line2), name, object_id, fields, source)
+    return ElementSet(partial(_satrec, line1, line2), name, object_id, fields, source)
+
+
+def _satrec(line1: str, line2: str) -> Satrec:
+    return Satrec.twoline2rv(line1, line2)
 
 
 def _in_columns(line: str, kind: str) -> str:

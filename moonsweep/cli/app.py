@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from moonsweep.cli import flight, geometry, hil, missions, planning
+from moonsweep.cli import calibration, demo, flight, geometry, hil, missions, planning
+from moonsweep.cli.output import print_errors
 
 BAD_INPUT = 2
 
@@ -15,12 +16,16 @@ app = typer.Typer(
     name="moonsweep", add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
 for command in (
+    demo.demo,
     missions.missions,
     geometry.geometry,
     planning.windows,
     planning.plan,
     flight.simulate,
     flight.onboard,
+    calibration.reduce,
+    calibration.model,
+    calibration.compare,
 ):
     app.command()(command)
 app.add_typer(hil.app)
@@ -59,7 +64,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         if not isinstance(error, InputError | OnboardError):
             raise
         message = str(error)
-    print("error:", " ".join(message.split()), file=sys.stderr)
+    print_errors([message])
     return BAD_INPUT
 
 

@@ -1,7 +1,7 @@
 """The `simulate` and `onboard` commands."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -43,15 +43,17 @@ def write_simulation(
     noise: bool = True,
     sky_px: float | None = None,
     overrides: list[str] | None = None,
-) -> "tuple[Mission, dict[str, object]]":
+) -> "tuple[Mission, dict[str, Any]]":
     from mission.config.loading import overridden
+    from mission.light.bands import instrument_bands
     from moonsweep.testbed import Faults, simulate_scan
-    from moonsweep.testbed.simulation import simulated_bands
     from planners.stored import read_plan
 
     plan = read_plan(plan_dir)
     mission = overridden(plan.mission, overrides or ())
-    chosen = Faults.named(faults or (), mission, len(simulated_bands(mission)), seed)
+    chosen = Faults.named(
+        faults or (), mission, len(instrument_bands(mission.instrument, True)), seed
+    )
     made = simulate_scan(
         mission, plan.maneuver(maneuver), scan, chosen, seed=seed, noise=noise, sky_px=sky_px
     )

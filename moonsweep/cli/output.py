@@ -56,6 +56,11 @@ def warn(messages: Iterable[str]) -> None:
         print(f"warning: {message}", file=sys.stderr)
 
 
+def print_errors(messages: Iterable[str]) -> None:
+    for message in messages:
+        print("error:", " ".join(message.split()), file=sys.stderr)
+
+
 def negative_answer(message: str) -> typer.Exit:
     """Say why the answer is no, and give the exception that exits with status 1."""
     print(message, file=sys.stderr)

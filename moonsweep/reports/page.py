@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from mission.times import creation_time
 from mission.version import VERSION
+from moonsweep.shown import shown
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f63a8", "#d9822b", "#2a8a5c", "#c0392b", "#8b939c"
 
@@ -56,13 +57,15 @@ def figure(height_in: float, **margins: float) -> Figure:
 
 @cache
 def _templates() -> Environment:
-    return Environment(
+    environment = Environment(
         loader=PackageLoader("moonsweep.reports"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["shown"] = shown
+    return environment
 
 
 def render(template: str, **values: Any) -> str:

@@ -80,11 +80,6 @@ class Simulation:
         write_envi(Path(header), chunks or self.chunks(), self.bands, self.ancillary, beside)
 
 
-def simulated_bands(mission: Mission) -> list[Band]:
-    """A mission that names no bands gets one, where the albedo map was measured."""
-    return instrument_bands(mission.instrument) or [Band.gaussian("1", 750, 10)]
-
-
 def simulate_scan(
     mission: Mission,
     maneuver: StoredManeuver,
@@ -99,7 +94,8 @@ def simulate_scan(
 
     `sky_px` is the sky before and after the disk: by default half its radius, and at least 20.
     """
-    faults, instrument, bands = faults or Faults(), mission.instrument, simulated_bands(mission)
+    faults, instrument = faults or Faults(), mission.instrument
+    bands = instrument_bands(instrument, simulated=True)
     rng = np.random.default_rng([seed, 3])
     errors_deg = rng.normal(
         [faults.pitch_deg, faults.roll_deg], faults.jitter_deg, (len(maneuver.scans), 2)

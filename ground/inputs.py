@@ -1,0 +1,137 @@
+"""Telling what kind of file a view is in, and reducing it."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+from ground.ancillary import Ancillary
+from ground.flight.telemetry import looks_like_packets, read_packets
+from ground.formats import irradiances
+from ground.formats.arrays import array_kind, open_array
+from ground.formats.cube import Cube
+from ground.formats.envi import header_of, open_envi
+from ground.formats.exchange import is_exchange, read_exchange
+from ground.reduction.image import CleanImage, clean_image, image_sums
+from ground.reduction.imagettes import reduce_glod
+from ground.reduction.photometry import ScanResult, photometry
+from ground.reduction.product import product_sums
+from ground.reduction.settings import Settings, facts_of
+from ground.reduction.stack import read_stack
+from mission.errors import InputError
+from mission.files.netcdf import is_netcdf
+from mission.files.tables import has_columns
+from mission.files.text import first_bytes, naming, read_text, source_of
+from mission.light.bands import instrument_bands
+from onboard import OnboardError
+
+_BESIDE_A_VIEW = (".frames.csv", ".truth.json", ".html", ".md", ".png")
+
+
+def files_in(paths: Sequence[str | Path]) -> list[Path]:
+    """The files named, and the views in any folder named."""
+    found: list[Path] = []
+    for path in map(Path, paths):
+        if not path.is_dir():
+            found.append(path)
+            continue
+        inside = sorted(each for each in path.iterdir() if each.is_file() and each.name[0] != ".")
+        views = [
+            p for p in inside if not p.name.endswith(_BESIDE_A_VIEW) and header_of(p) in (None, p)
+        ]
+        if not views:
+            raise InputError(f"{path}: is a folder with no views in it; check the path")
+        found += views
+    return list(dict.fromkeys(found))
+
+
+def kind_of(path: Path) -> str:
+    """glod, cube, packets, exchange or table."""
+    if is_netcdf(path):
+        return "glod"
+    if array_kind(path) or header_of(path):
+        return "cube"
+    if looks_like_packets(first_bytes(path, 2**20)):
+        return "packets"
+    if b"\0\0" not in first_bytes(path, 4096):
+        text = read_text(path)[0]
+        if is_exchange(text):
+            return "exchange"
+        if has_columns(text, ["band"]) or has_columns(text, ["time_utc"]):
+            return "table"
+    raise InputError(
+        f"{path}: is not a view of the Moon; give packets, GLOD, an ENVI header, .npy, TIFF, FITS, "
+        "a USGS exchange file or a table of irradiances"
+    )
+
+
+def reduce_file(path: Path, settings: Settings, others: Sequence[Path] = ()) -> list[ScanResult]:
+    kind = kind_of(path)
+    if kind == "glod":
+        return [ScanResult(reduce_glod(path, settings))]
+    if kind == "exchange":
+        return list(map(ScanResult, read_exchange(path, tuple(p for p in others if p != path))))
+    if kind == "table":
+        return list(map(ScanResult, irradiances.read_irradiances(path, settings)))
+    if kind == "packets":
+        return _reduce_packets(path, settings)
+    image = cube_image(open_cube(path, settings), settings)
+    with naming(path):
+        return [photometry(image_sums(image, settings), settings)]
+
+
+def open_cube(path: Path, settings: Settings) -> Cube:
+    if not array_kind(path):
+        return open_envi(path)
+    own = settings.mission.instrument if settings.mission else None
+    return open_array(
+        path, settings.layout, (own and (len(instrument_bands(own)), own.columns)) or None
+    )
+
+
+def cube_image(cube: Cube, settings: Settings) -> CleanImage:
+    with naming(cube.path), ThreadPoolExecutor(1) as beside:
+        hashes = beside.map(source_of, cube.files)  # hashing takes about as long as reducing
+        facts = facts_of(
+            cube.path,
+            cube.shape[1:],
+            cube.ancillary,
+            settings,
+            cube.band_names,
+            cube.wavelengths_nm,
+        )
+        try:
+            stack = read_stack(cube, settings.mission, repair=not settings.radiance)
+        except OnboardError as error:
+            raise InputError(str(error)) from None
+        image = clean_image(stack, facts, settings)
+        return replace(image, facts=replace(image.facts, sources=(*hashes, *facts.sources)))
+
+
+def _reduce_packets(path: Path, settings: Settings) -> list[ScanResult]:
+    telemetry, found, failed = read_packets(path), [], []
+    for number, product in enumerate(telemetry.products, 1):
+        with naming(path):
+            facts = facts_of(
+                path, product.config.shape, Ancillary.from_words(product.config.ancillary), settings
+            )
+        name = path.name + (f" scan {number}" if len(telemetry.products) > 1 else "")
+        facts = replace(
+            facts,
+            name=name,
+            sources=(source_of(path), *facts.sources),
+            notes=facts.notes + telemetry.problems,
+        )
+        if telemetry.problems or product.losses():
+            facts = facts.flagged("damaged_packets")
+        try:
+            found.append(photometry(product_sums(product, facts, settings), settings))
+        except InputError as error:
+            failed.append("; ".join([f"{path.with_name(name)}: {error}", *product.losses()]))
+    if not found:
+        raise InputError(failed[0])
+    first = found[0].observation
+    return [
+        replace(found[0], observation=replace(first, notes=(*first.notes, *failed))),
+        *found[1:],
+    ]

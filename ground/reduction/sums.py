@@ -1,0 +1,59 @@
+"""What an image and a packet product are both boiled down to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ground.disk.locating import Disk
+from ground.reduction.settings import Facts, Moment
+from mission.vectors import Array
+
+Measure = Callable[[Array], tuple[Array, float]]
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Arrays are over bands, or over bands and columns. Counts are above dark, and repaired."""
+
+    facts: Facts
+    moment: Moment
+    disk: Disk
+    column_dn: Array
+    """Summed over the aperture's frames."""
+    halo: Array
+    """The mean of the sky just beyond the limb, over the sum on the Moon."""
+    frames: Array
+    """The middle frame of each row of the images that `measure` takes."""
+    measure: Measure
+    """The column sums and halo that an image would give; each row is one frame's light."""
+    aperture_px: float
+    samples: float
+    dark_samples: float
+    halo_samples: float
+    dark_dn: Array
+    """The observed mean."""
+    dark_offset_dn: Array
+    """Its distance from a whole count."""
+    masd_dn: Array
+    quantised: bool
+    shot_dn: Array
+    saturated: Array
+    bad: Array
+    missing: Array
+    """The share of the Moon's samples that had to be made up."""
+    gaps: tuple[int, int]
+    """Frames filled on the Moon, and the longest gap."""
+    bit_errors: int | None
+    other_dn: dict[str, Array]
+    """The intensity by other apertures."""
+
+
+def halo_zone(outside_px: Array, blur_px: float) -> Array:
+    """Sky that is clear of the core of the blur, and near enough for its wings to show."""
+    inner_px = 2 + 4 * blur_px
+    return np.asarray((outside_px > inner_px) & (outside_px < inner_px + 12))
+
+
+def default_aperture_px(blur_px: float) -> float:
+    return max(10.0, 2 + 6 * blur_px)

@@ -1,0 +1,21 @@
+"""What the ground needs to know of a plan."""
+
+import numpy as np
+
+from ground.reduction.settings import PlannedScan
+from mission.attitude.axes import mounting
+from planners.stored import StoredPlan
+
+
+def planned_scans(plan: StoredPlan) -> list[PlannedScan]:
+    found = []
+    for maneuver in plan.maneuvers:
+        bodies = maneuver.attitude().at(np.array([scan.centre_tai_s for scan in maneuver.scans]))
+        axes = (bodies * mounting(plan.mission.instrument)).apply([0, 1, 0]).tolist()
+        found += [
+            PlannedScan(
+                s.centre_tai_s, maneuver.orbit, tuple(axis), s.direction * s.oversampling, s.column
+            )
+            for s, axis in zip(maneuver.scans, axes, strict=True)
+        ]
+    return found

@@ -1,0 +1,148 @@
+"""The testbed and the reduction share the albedo map, its lighting law and the lunar model. So
+these test the reduction, and say nothing of how well those describe the Moon."""
+
+import json
+
+import numpy as np
+import pytest
+
+from ground import Settings, reduce_views
+from ground.flight.replay import replay
+from ground.flight.setup import flight_setup
+from ground.formats.envi import open_envi
+from mission import load_mission, mission_orbit
+from mission.config.loading import overridden
+from moonsweep.testbed import Faults, simulate_scan
+from planners import make_plan, read_plan, write_plan
+from tests.support import rows_of
+
+
+def flown(folder, plan, scan=None, faults=("all",), seed=0, mission=None):
+    """A cube, its packets, and the true irradiance times each band's change of gain."""
+    mission = mission or plan.mission
+    chosen = Faults.named(faults, mission, len(mission.instrument.bands), seed)
+    made = simulate_scan(mission, plan.maneuver(1), scan, chosen, seed=seed)
+    made.write(header := folder / f"scan{scan}.hdr")
+    cube = open_envi(header)
+    packets = header.with_suffix(".packets")
+    packets.write_bytes(replay(cube, flight_setup(mission, cube.shape[1:], cube.ancillary)).packets)
+    seen = [
+        b["irradiance_w_m2_um"] * (1 + b["gain_change_percent"] / 100) for b in made.truth["bands"]
+    ]
+    return header, packets, np.array(seen)
+
+
+def irradiances(view):
+    return np.array([band.irradiance_w_m2_um for band in view.bands])
+
+
+def replanned(folder, mission_file, *changes):
+    mission = load_mission(mission_file, changes)
+    write_plan(make_plan(mission, mission_orbit(mission)), folder)
+    return read_plan(folder)
+
+
+def test_hyperion_with_every_fault_by_packets_and_by_cube(cli, tmp_path):
+    summary = cli.json("demo", "--out", tmp_path, "--keep-cube")
+    truth = json.loads((tmp_path / "scan.truth.json").read_text())
+    injected = [band["gain_change_percent"] for band in truth["bands"]]
+    options = ("--mission", "eo1-hyperion", "--remove", "echo,ghost", "--no-join")
+    views = cli.json("compare", tmp_path / "scan.packets", tmp_path / "scan.hdr", *options)[
+        "observations"
+    ]
+    (tmp_path / "scan.img").unlink()
+    assert (truth["roll_error_deg"], len(truth["switches"])) == (pytest.approx(0.095, abs=0.006), 7)
+    assert summary["largest_gain_change_percent"] > 2.5
+    assert len(views) == 2
+    for view in views:
+        assert [band["discrepancy_percent"] for band in view["bands"]] == pytest.approx(
+            injected, abs=0.2
+        )
+        assert view["oversampling"] == pytest.approx(truth["oversampling"], rel=5e-4)
+        assert view["oversampling_source"] == "image"
+    assert len(rows_of(tmp_path / "calibration.csv")) == 242
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_clipped_scan_with_every_fault(tmp_path, small_plan, seed):
+    plan = read_plan(small_plan)
+    *paths, truth = flown(tmp_path, plan, 1, ["all", f"pointing={(0.25, -0.08)[seed % 2]}"], seed)
+    for view in reduce_views(
+        paths, Settings(plan.mission, remove=["echo", "ghost"]), join=False
+    ).observations:
+        assert 0.85 < view.captured_fraction < 0.97
+        assert irradiances(view) == pytest.approx(truth, rel=3e-3)
+
+
+def test_strips_join_into_one_disk(tmp_path, small_mission):
+    plan = replanned(tmp_path / "plan", small_mission, "instrument.columns=36", "testbed={}")
+    count = len(plan.maneuver(1).scans)
+    scans = [
+        flown(tmp_path, plan, n + 1, ["pointing=0.02", "jitter", "shift"]) for n in range(count)
+    ]
+    for kind in (0, 1):
+        (view,) = reduce_views(
+            [scan[kind] for scan in scans], Settings(plan.mission, coverage="uniform")
+        ).observations
+        assert (view.details["scans"], view.flags) == (count, ("joined",))
+        assert irradiances(view) == pytest.approx(scans[count // 2][2], rel=3e-3)
+
+
+def test_whole_scans_average(tmp_path, small_mission):
+    plan = replanned(
+        tmp_path / "plan", small_mission, "instrument.columns=72", "testbed.read_noise_dn=20"
+    )
+    scans = [flown(tmp_path, plan, n, [], seed=n) for n in (1, 2)]
+    paths, settings = [scan[1] for scan in scans], Settings(plan.mission)
+    (both,), (_, one) = (
+        reduce_views(paths, settings, join=join).observations for join in (True, False)
+    )
+    assert irradiances(both) == pytest.approx(scans[1][2], rel=2e-3)
+    noise = [view.bands[0].budget_percent["noise"] for view in (both, one)]
+    assert noise[0] == pytest.approx(noise[1] / np.sqrt(2), rel=0.1)
+
+
+def test_lost_packets_flag_their_band_and_spare_the_rest(tmp_path, small_plan):
+    plan = read_plan(small_plan)
+    _, path, truth = flown(tmp_path, plan, faults=[])
+    data = path.read_bytes()
+    path.write_bytes(data[: 4 * 1024 + 9] + data[5 * 1024 : 20 * 1024] + data[21 * 1024 : -300])
+    (view,) = reduce_views([path], Settings(plan.mission)).observations
+    assert [band.flags for band in view.bands] == [(), ("missing_data",), (), ()]
+    assert "50 element records are missing (bands 2)" in view.notes
+    assert irradiances(view) == pytest.approx(truth * [1, np.nan, 1, 1], rel=3e-3, nan_ok=True)
+
+
+def test_a_folder_with_one_bad_file_finishes_the_rest(cli, tmp_path, small_plan):
+    flown(tmp_path, read_plan(small_plan), faults=[])
+    (tmp_path / "junk.bin").write_bytes(bytes(range(256)) * 9)
+    found = cli.json("reduce", tmp_path, "--plan", small_plan, "--jobs", 2, status=2)
+    assert [view["name"] for view in found["observations"]] == ["scanNone.hdr", "scanNone.packets"]
+    assert "junk.bin" in found["errors"][0]
+
+
+def test_the_stated_sigma_covers_the_truth(tmp_path, small_mission):
+    """A Moon of 14 pixels, with noise, rate, pointing and the shape of the wings drawn afresh."""
+    narrow = ["instrument.ifov_urad=700", "instrument.frame_rate_hz=10", "instrument.columns=60"]
+    plan = replanned(tmp_path / "plan", small_mission, *narrow, "view.oversampling=4", "testbed={}")
+    rng, scores = np.random.default_rng(0), []
+    for seed in range(200):
+        sensor = {
+            "read_noise_dn": rng.uniform(1, 12),
+            "wing_power": rng.uniform(2.6, 3.6),
+            "wing_fraction": rng.uniform(0, 0.1),
+        }
+        mission = overridden(
+            plan.mission, [f"testbed.{key}={value}" for key, value in sensor.items()]
+        )
+        *paths, truth = flown(tmp_path, plan, 1, ["pointing,pitch,jitter,rate,gain"], seed, mission)
+        (view,) = reduce_views([paths[seed % 2]], Settings(plan.mission)).observations
+        scores.append(
+            (irradiances(view) - truth)
+            / [band.irradiance_uncertainty_w_m2_um for band in view.bands]
+        )
+    scores = np.array(scores)
+    print(
+        [(np.mean(np.abs(s) < 1), s.mean(), s.std()) for s in (scores, scores[::2], scores[1::2])]
+    )
+    assert 0.60 <= np.mean(np.abs(scores) < 1) <= 0.76

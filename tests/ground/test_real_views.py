@@ -1,0 +1,139 @@
+"""Real images and exchange files, against their owners' results."""
+
+import shutil
+from functools import cache
+
+import netCDF4
+import numpy as np
+import pytest
+
+from ground import Settings, compare_views, reduce_views
+from mission import read_bands
+from tests.support import rows_of, sample
+
+METEOSAT = {"msg3-seviri-20130101.nc": [1.8, 6.7, 8.0], "msg3-seviri-20140318.nc": [-0.1, 5.3, 6.2]}
+
+
+@cache
+def reduced(name):
+    return reduce_views([sample(f"glod/{name}")])
+
+
+def edited(name, folder, change):
+    path = shutil.copyfile(sample(f"glod/{name}"), folder / name)
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset.set_auto_mask(False)
+        for key in ("rad_obs_imgt", "dc_obs_imgt"):
+            dataset[key][:] = change(dataset[key][:])
+        dataset["irr_obs"][:] = -999
+    return path
+
+
+@pytest.mark.parametrize("name", [*METEOSAT, "mtsat2-20100701.nc"])
+def test_imagettes_agree_with_the_operator(name):
+    (view,) = reduced(name).observations
+    for band in view.bands:
+        assert band.irradiance_w_m2_um == pytest.approx(band.details["operator_w_m2_um"], rel=0.006)
+    assert view.details["map_correlation"] > 0.95
+    assert view.oversampling_estimates["image"] == pytest.approx(view.oversampling, rel=0.015)
+
+
+@pytest.mark.parametrize("name", METEOSAT)
+def test_meteosat_against_rolo(name):
+    (view,) = compare_views(reduced(name), read_bands(sample("srf/msg3-seviri.nc"))).observations
+    assert [band.discrepancy_percent for band in view.bands] == pytest.approx(METEOSAT[name], abs=1)
+
+
+def test_a_clipped_meteosat_moon_is_restored_by_the_map(tmp_path):
+    errors = {"map": [], "uniform": []}
+    for name in METEOSAT:
+        (whole,) = reduced(name).observations
+        rows, columns = np.mgrid[:499, :499]
+        u, v = whole.picture.ellipse.on_disk(columns, rows)
+        for side in (u, -u, v, -v):  # a chord at 0.7531 radii cuts off 7 % of a disk
+            path = edited(
+                name, tmp_path, lambda a, cut=side > 0.7531: np.where(cut[..., None], -999, a)
+            )
+            for coverage, found in errors.items():
+                (view,) = reduce_views([path], Settings(coverage=coverage)).observations
+                pairs = zip(view.bands, whole.bands, strict=True)
+                found += [a.irradiance_w_m2_um / b.irradiance_w_m2_um - 1 for a, b in pairs]
+    rms = {key: 100 * np.sqrt(np.mean(np.square(found))) for key, found in errors.items()}
+    print(rms)
+    assert rms["map"] < 1
+    assert rms["uniform"] == pytest.approx(4.7, abs=0.7)
+
+
+def test_a_mirrored_image_matches_the_map_as_well(tmp_path):
+    name = next(iter(METEOSAT))
+    (view,) = reduce_views([edited(name, tmp_path, lambda a: a[:, ::-1])]).observations
+    (whole,) = reduced(name).observations
+    assert view.details["map_correlation"] == pytest.approx(
+        whole.details["map_correlation"], abs=0.01
+    )
+    assert view.bands[0].irradiance_w_m2_um == pytest.approx(
+        whole.bands[0].irradiance_w_m2_um, rel=1e-3
+    )
+
+
+def test_a_saturated_imagette_gets_no_number(tmp_path):
+    path = edited(
+        next(iter(METEOSAT)),
+        tmp_path,
+        lambda a: np.minimum(a, np.percentile(a[:147, :147], 93, (0, 1))),
+    )
+    (view,) = reduce_views([path]).observations
+    assert "saturated" in view.all_flags
+    assert np.isnan(view.bands[0].irradiance_w_m2_um)
+
+
+def test_exchange_files_agree_with_usgs():
+    folder = sample("rolo-exchange")
+    lines = (folder / "LCT_multi.Lirad").read_text().split("C_END")[1].splitlines()[1:]
+    theirs = np.array([line.split()[1:] for line in lines], float)
+    views = reduce_views([folder / "SCT_multi.Sgeom"]).observations
+    assert [view.oversampling for view in views] == pytest.approx(theirs[:, 0], abs=6e-4)
+    single = compare_views(
+        reduce_views([folder / "SCT_single.Sgrad"]), read_bands(sample("srf/eo1-ali.txt"))
+    )
+    found = single.observations[0].document()
+    stated = {
+        "phase_deg": 8.599,
+        "sun_lon_deg": -11.935,
+        "observer_lat_deg": 3.880,
+        "observer_lon_deg": -3.748,
+    }
+    assert {key: found[key] for key in stated} == pytest.approx(stated, abs=0.01)
+    ours = [
+        band["discrepancy_percent"]
+        for band in sorted(found["bands"], key=lambda b: b["wavelength_nm"])
+    ]
+    assert ours == pytest.approx(theirs[-1, 1:], abs=2.5)
+    assert "cut short" in reduce_views([folder / "LCT_single.Lgrad.partial"]).errors[0]
+
+
+def test_what_is_written_for_others_reads_back_the_same(cli, tmp_path):
+    srf = ("--srf", sample("srf/msg3-seviri.nc"))
+    outputs = [
+        word for suffix in ("csv", "nc", "html") for word in ("--out", tmp_path / f"r.{suffix}")
+    ]
+    sent = ("--glod", tmp_path / "glod", "--usgs", tmp_path / "usgs")
+    (first,) = cli.json("compare", sample(f"glod/{next(iter(METEOSAT))}"), *srf, *outputs, *sent)[
+        "observations"
+    ]
+    truth = [band["discrepancy_percent"] for band in first["bands"]]
+    again = cli.json("compare", tmp_path / "glod", tmp_path / "usgs", tmp_path / "r.csv", *srf)
+    assert len(again["observations"]) == 3
+    for view in again["observations"]:
+        assert view["time_utc"] == first["time_utc"]
+        assert [band["discrepancy_percent"] for band in view["bands"]] == pytest.approx(
+            truth, abs=1e-3
+        )
+    with netCDF4.Dataset(tmp_path / "r.nc") as dataset:
+        assert dataset["discrepancy_percent"][0].tolist() == pytest.approx(truth)
+        assert (
+            str(netCDF4.num2date(dataset["time"][0], dataset["time"].units))[:19]
+            == "2013-01-01 14:56:44"
+        )
+    assert first["inputs"][0]["sha256"] in (tmp_path / "r.html").read_text()
+    assert rows_of(tmp_path / "r.csv")[0]["model"] == "ROLO 311g; Wehrli 1985"
