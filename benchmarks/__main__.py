@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-NAMES = ("windows", "flight", "bit_errors", "cubes", "commands")
+NAMES = ("windows", "campaign", "flight", "bit_errors", "cubes", "commands")
 
 
 def main() -> int:

@@ -14,7 +14,7 @@ from skyfield.sgp4lib import TEME, theta_GMST1982
 from mission.constants import DAY_S, EARTH_SPIN_RAD_S
 from mission.errors import InputError, quoted, suggest
 from mission.times import J2000_JD, timescale
-from mission.vectors import Array
+from mission.vectors import Array, cross
 
 _ALIASES = {
     "j2000": r"eme2000|j2000|j2k|icrf\d?|gcr[fs]",
@@ -43,9 +43,14 @@ def teme_matrices(t_tai_s: Array) -> Array:
     return np.asarray(before + fraction[:, None, None] * (table[which, day + 1] - before))
 
 
-def _teme_from_itrf(t_tai_s: Array, vectors: Array) -> Array:
+def sidereal_rad(t_tai_s: Array) -> Array:
+    """The angle of Greenwich in TEME."""
     t = timescale().tai_jd(J2000_JD, t_tai_s / DAY_S)
-    theta = theta_GMST1982(t.whole, t.ut1_fraction)[0]
+    return np.asarray(theta_GMST1982(t.whole, t.ut1_fraction)[0])
+
+
+def _teme_from_itrf(t_tai_s: Array, vectors: Array) -> Array:
+    theta = sidereal_rad(t_tai_s)
     x, y, z = np.broadcast_to(vectors, (len(t_tai_s), 3)).T
     cos, sin = np.cos(theta), np.sin(theta)
     return np.stack([cos * x - sin * y, sin * x + cos * y, z], axis=-1)
@@ -80,6 +85,6 @@ def to_gcrs(t_tai_s: Array, vectors: Array, frame: str) -> Array:
 def states_to_gcrs(t_tai_s: Array, km: Array, km_s: Array, frame: str) -> tuple[Array, Array]:
     """Positions and velocities in GCRS; an Earth-fixed velocity gains the Earth's spin."""
     if frame == "itrf":
-        km_s = km_s + np.cross([0.0, 0.0, EARTH_SPIN_RAD_S], km)
+        km_s = km_s + cross([0.0, 0.0, EARTH_SPIN_RAD_S], km)
     both = to_gcrs(np.tile(t_tai_s, 2), np.concatenate([km, km_s]), frame)
     return both[: len(km)], both[len(km) :]

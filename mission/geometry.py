@@ -12,7 +12,7 @@ from mission.ephemeris import moon_and_sun_km, moon_state, require_covered
 from mission.errors import InputError
 from mission.frames import to_gcrs
 from mission.times import tdb_days
-from mission.vectors import Array, angle_deg, dot, floats, length, unit
+from mission.vectors import Array, angle_deg, cross, dot, floats, length, unit
 
 _POLAR_RADIUS_KM = 6356.0
 _FARTHEST_KM = 2e6  # beyond L2; a low orbit given in metres lies farther still
@@ -59,13 +59,13 @@ def moon_axes(t_tai_s: Array) -> Array:
     w = np.radians(38.3213 + 13.17635815 * days - 1.4e-12 * days**2) + sines @ w_terms
     node = np.stack([-np.sin(ra), np.cos(ra), np.zeros_like(ra)], axis=-1)
     pole = np.stack([np.cos(dec) * node[:, 1], -np.cos(dec) * node[:, 0], np.sin(dec)], axis=-1)
-    x = np.cos(w)[:, None] * node + np.sin(w)[:, None] * np.cross(pole, node)
-    return np.stack([x, np.cross(pole, x), pole], axis=1)
+    x = np.cos(w)[:, None] * node + np.sin(w)[:, None] * cross(pole, node)
+    return np.stack([x, cross(pole, x), pole], axis=1)
 
 
 def waning(pole: Array, to_observer: Array, to_sun: Array) -> Array:
     """Positive after full Moon, when the observer's longitude is east of the Sun's."""
-    return dot(pole, np.cross(unit(to_sun), unit(to_observer)))
+    return dot(pole, cross(unit(to_sun), unit(to_observer)))
 
 
 def lunar_geometry(t_tai_s: ArrayLike, position_km: ArrayLike, frame: str = "j2000") -> Geometry:
@@ -123,5 +123,5 @@ def _lat_lon_deg(axes: Array, vectors: Array) -> tuple[Array, Array]:
 
 
 def _position_angle_deg(sight: Array, pole: Array) -> Array:
-    east = np.cross([0.0, 0.0, 1.0], sight)
-    return np.asarray(np.degrees(np.arctan2(dot(pole, east), dot(pole, np.cross(sight, east)))))
+    east = cross([0.0, 0.0, 1.0], sight)
+    return np.asarray(np.degrees(np.arctan2(dot(pole, east), dot(pole, cross(sight, east)))))

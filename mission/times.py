@@ -5,7 +5,7 @@ All arithmetic is done on `t_tai_s`, which has no leap seconds.
 
 import os
 from datetime import UTC, date, datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ def parse_time(text: str, scale: str = "UTC") -> float:
     day, minute, second = parse_calendar(text)
     minute_s = (day - date(2000, 1, 1)).days * DAY_S + (minute - 720) * 60.0
     if scale == "UTC":
-        start_s, next_s = tai_from_utc_clock([minute_s, minute_s + 60]).tolist()
+        start_s, next_s = _utc_minute(minute_s)
     elif scale in _SCALE_MINUS_TAI_S:
         start_s = minute_s - _SCALE_MINUS_TAI_S[scale]
         next_s = start_s + 60
@@ -65,6 +65,12 @@ def parse_time(text: str, scale: str = "UTC") -> float:
     if second >= round(next_s - start_s):
         raise InputError(f"time {quoted(text)} is not a leap second; keep the seconds below 60")
     return float(start_s + second)
+
+
+@lru_cache(maxsize=64)
+def _utc_minute(clock_s: float) -> tuple[float, float]:
+    start_s, next_s = tai_from_utc_clock([clock_s, clock_s + 60]).tolist()
+    return start_s, next_s
 
 
 def format_times(t_tai_s: ArrayLike, decimals: int = 3, suffix: str = "Z") -> list[str]:
@@ -85,6 +91,10 @@ def format_times(t_tai_s: ArrayLike, decimals: int = 3, suffix: str = "Z") -> li
 def format_time(t_tai_s: float, decimals: int = 3) -> str:
     """ISO 8601 UTC for one time."""
     return format_times(t_tai_s, decimals)[0]
+
+
+def format_span(span: tuple[float, float]) -> str:
+    return " to ".join(format_times(span, 0))
 
 
 def tdb_days(t_tai_s: Array) -> Array:

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
 
 def floats(values: ArrayLike) -> Array:
     """The values as a float array of at least one dimension."""
@@ -15,6 +17,12 @@ def floats(values: ArrayLike) -> Array:
 
 def dot(a: Array, b: Array) -> Array:
     return np.asarray(np.einsum("...i,...i->...", a, b))
+
+
+def cross(a: ArrayLike, b: ArrayLike) -> Array:
+    """Several times quicker than NumPy's on the small arrays that slews are solved with."""
+    a, b = np.asarray(a), np.asarray(b)
+    return np.asarray(a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1))
 
 
 def length(a: Array) -> Array:
@@ -27,4 +35,4 @@ def unit(a: Array) -> Array:
 
 def angle_deg(a: Array, b: Array) -> Array:
     """The angle between vectors, accurate near 0 and 180 degrees too."""
-    return np.asarray(np.degrees(np.arctan2(length(np.cross(a, b)), dot(a, b))))
+    return np.asarray(np.degrees(np.arctan2(length(cross(a, b)), dot(a, b))))

@@ -4,6 +4,7 @@ import numpy as np
 
 from ground.reduction.settings import PlannedScan
 from mission.attitude.axes import mounting
+from mission.detectors import as_seen_by
 from planners.stored import StoredPlan
 
 
@@ -11,7 +12,8 @@ def planned_scans(plan: StoredPlan) -> list[PlannedScan]:
     found = []
     for maneuver in plan.maneuvers:
         bodies = maneuver.attitude().at(np.array([scan.centre_tai_s for scan in maneuver.scans]))
-        axes = (bodies * mounting(plan.mission.instrument)).apply([0, 1, 0]).tolist()
+        slits = (mounting(as_seen_by(plan.mission, s.detector).instrument) for s in maneuver.scans)
+        axes = bodies.apply([each.apply([0, 1, 0]) for each in slits]).tolist()
         found += [
             PlannedScan(
                 s.centre_tai_s, maneuver.orbit, tuple(axis), s.direction * s.oversampling, s.column

@@ -1,29 +1,39 @@
-"""A plan: the best maneuver of each lunation in a span."""
+"""A plan: the best view of each lunation in a span."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from mission.config.schema import Mission
+from mission.detectors import detectors_of
 from mission.errors import InputError
+from mission.events import Events, mission_events
+from mission.geometry import lunar_geometry
 from mission.orbits.base import EXPIRED_DAYS, Orbit
+from mission.spans import Span
 from mission.times import format_time
-from planners.constraints import Sky
-from planners.intervals import Span
-from planners.lunations import lunations_in, lunations_near_epoch, requested_span
-from planners.maneuver import Maneuver, design_maneuver
-from planners.placement import LONG_WINDOW_S
+from planners.lunations import (
+    coverage_warnings,
+    lunation_number,
+    lunations_in,
+    lunations_near_epoch,
+    requested_span,
+)
+from planners.maneuver import Maneuver
+from planners.saturation import saturation_warnings
+from planners.setting import Setting
 from planners.shortfall import Shortfall
+from planners.views import ViewDesigner
 from planners.windows import Window, why_no_window, windows_in
 
 
 @dataclass(frozen=True)
 class Lunation:
-    """What came of one lunation: a maneuver, or the reason for none."""
+    """What came of a lunation, or of one side of it: a view, or the reason for none."""
 
     span_tai_s: Span
     windows: tuple[Window, ...]
-    maneuver: Maneuver | None = None
+    maneuvers: tuple[Maneuver, ...] = ()
+    backup: tuple[Maneuver, ...] = ()
     reason: str | None = None
 
 
@@ -31,6 +41,7 @@ class Lunation:
 class Plan:
     mission: Mission
     orbit: Orbit
+    events: Events
     lunations: tuple[Lunation, ...]
     forecast: bool
     """True if the plan is only a forecast, and not for upload."""
@@ -38,7 +49,7 @@ class Plan:
 
     @property
     def maneuvers(self) -> list[Maneuver]:
-        return [each.maneuver for each in self.lunations if each.maneuver]
+        return [maneuver for each in self.lunations for maneuver in each.maneuvers]
 
     @property
     def reason(self) -> str | None:
@@ -57,69 +68,86 @@ def make_plan(
     forecast: bool = False,
 ) -> Plan:
     """Plan each lunation of a span; with no span, the feasible one nearest the orbit's epoch."""
+    events, forecast = mission_events(mission), forecast or orbit.is_design
+    usable = orbit if forecast else events.applied(orbit)
+    lunations: list[Lunation] = []
     warnings = []
     if start_tai_s is None and days is None:
-        lunations = []
-        for span in lunations_near_epoch(orbit):
-            lunations.append(_plan_lunation(mission, orbit, span, span, forecast))
-            if lunations[-1].maneuver:
+        for tried, span in enumerate(lunations_near_epoch(orbit)):
+            lunations += _plan_lunation(
+                Setting(mission, usable, span, events, forecast), span, None
+            )
+            if any(each.maneuvers for each in lunations):
+                nearest = lunations[0].reason
+                warnings += [
+                    f"the lunation nearest the orbit's epoch was passed over ({nearest})"
+                ] * bool(tried)
+                lunations.sort(key=lambda each: each.span_tai_s)
                 break
-        if lunations[-1].maneuver and len(lunations) > 1:
-            nearest = lunations[0].reason
-            warnings.append(f"the lunation nearest the orbit's epoch was passed over ({nearest})")
-            lunations.sort(key=lambda each: each.span_tai_s)
     else:
-        whole = requested_span(orbit, start_tai_s, days)
-        lunations = [
-            _plan_lunation(mission, orbit, span, whole, forecast) for span in lunations_in(whole)
+        setting = Setting(
+            mission, usable, requested_span(orbit, start_tai_s, days), events, forecast
+        )
+        warnings += coverage_warnings(usable, setting.span)
+        for span in lunations_in(setting.span):
+            first = next((each.maneuvers[0] for each in lunations if each.maneuvers), None)
+            lunations += _plan_lunation(setting, span, first)
+    plan = Plan(mission, orbit, events, tuple(lunations), forecast, ())
+    return replace(plan, warnings=(*warnings, *_warnings(plan, usable)))
+
+
+def _plan_lunation(setting: Setting, span: Span, first: Maneuver | None) -> Iterator[Lunation]:
+    mission, view = setting.mission, setting.mission.view
+    detectors = detectors_of(mission)
+    if mission.second_instrument and view.instruments == "alternate":
+        detectors = [
+            each for each in detectors if each.number == lunation_number(sum(span) / 2) % 2
         ]
-    maneuvers = [each.maneuver for each in lunations if each.maneuver]
-    warnings += orbit.age_warnings([each.timeline.start_tai_s for each in maneuvers])
-    if any(each.pattern.coverage.strips for each in maneuvers):
-        warnings.append(
+    libration_deg = view.target_libration_deg
+    if first and not libration_deg:
+        t = first.scans[0].centre_tai_s
+        seen = lunar_geometry(t, first.orbit.states(t)[0]).row()
+        libration_deg = seen["observer_lat_deg"], seen["observer_lon_deg"]
+    for side in ("before", "after") if view.side == "both" else (view.side,):
+        sided = mission.model_copy(update={"view": view.model_copy(update={"side": side})})
+        which = f"{side} full Moon, " * (view.side == "both")
+        search = (sided, setting.orbit, span, setting.events)
+        windows = tuple(windows_in(*search, passages=True))
+        if not windows:
+            yield Lunation(span, (), reason=which + why_no_window(*search, passages=True))
+            continue
+        _refuse_expired(setting, min((w.middle_tai_s for w in windows), key=setting.orbit.age_days))
+        designer = ViewDesigner(replace(setting, mission=sided), detectors, windows, libration_deg)
+        try:
+            maneuvers = designer.best()
+        except Shortfall as shortfall:
+            yield Lunation(span, windows, reason=which + str(shortfall))
+            continue
+        _refuse_expired(setting, maneuvers[0].timeline.start_tai_s)
+        yield Lunation(span, windows, tuple(maneuvers), tuple(designer.backup(maneuvers)))
+
+
+def _warnings(plan: Plan, usable: Orbit) -> Iterator[str]:
+    maneuvers, wanted = plan.maneuvers, plan.mission.view.capture_probability
+    yield from usable.age_warnings([each.timeline.start_tai_s for each in maneuvers])
+    if plan.forecast and plan.events.burns and plan.orbit.is_fitted:
+        yield "a forecast takes no account of what the burns do to the orbit"
+    if any(each.coverage.strips for each in maneuvers):
+        yield (
             "the Moon with its guard is wider than the swath, so no scan holds the whole disk; "
             "the scans are overlapping strips that cover it together"
         )
-    return Plan(mission, orbit, tuple(lunations), forecast, tuple(warnings))
+    if (least := min((each.coverage.probability for each in maneuvers), default=1)) < wanted:
+        yield (
+            f"one scan holds the whole disk and its guard with a probability of only {least:.4f}, "
+            f"where {wanted:g} is wanted"
+        )
+    yield from saturation_warnings(plan.mission, maneuvers)
 
 
-def _plan_lunation(
-    mission: Mission, orbit: Orbit, span: Span, whole: Span, forecast: bool
-) -> Lunation:
-    windows = tuple(windows_in(mission.view, orbit, span))
-    if not windows:
-        return Lunation(span, (), reason=why_no_window(mission.view, orbit, span))
-    ranked = sorted(windows, key=lambda window: _off_target_deg(mission, orbit, window))
-    if not forecast:
-        _refuse_expired(orbit, ranked[0].middle_tai_s)
-    failures = []
-    for window in ranked:
-        try:
-            maneuver = design_maneuver(mission, orbit, window, whole)
-            break
-        except Shortfall as shortfall:
-            failures.append((shortfall.nearness, window))
-    else:
-        try:
-            nearest = max(failures, key=lambda failure: failure[0])[1]
-            maneuver = design_maneuver(mission, orbit, nearest, whole, thorough=True)
-        except Shortfall as shortfall:
-            return Lunation(span, windows, reason=str(shortfall))
-    if not forecast:
-        _refuse_expired(orbit, maneuver.timeline.start_tai_s)
-    return Lunation(span, windows, maneuver)
-
-
-def _off_target_deg(mission: Mission, orbit: Orbit, window: Window) -> float:
-    phases_deg = np.abs([window.phase_deg])
-    if window.duration_s > LONG_WINDOW_S:
-        t = np.linspace(window.start_tai_s, window.end_tai_s, 200)
-        phases_deg = Sky.seen_from(orbit, t).phase_deg
-    return float(np.abs(phases_deg - mission.view.aim_phase_deg).min())
-
-
-def _refuse_expired(orbit: Orbit, t_tai_s: float) -> None:
-    if (days := orbit.age_days(t_tai_s)) > EXPIRED_DAYS:
+def _refuse_expired(setting: Setting, t_tai_s: float) -> None:
+    orbit = setting.orbit
+    if not setting.forecast and (days := orbit.age_days(t_tai_s)) > EXPIRED_DAYS:
         raise InputError(
             f"{orbit.source.name if orbit.source else 'orbit'}: the elements of {orbit.name} are "
             f"{days:.0f} days from the view on {format_time(t_tai_s)[:10]} (more than "

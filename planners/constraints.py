@@ -6,13 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mission.config.schema import View
-from mission.constants import EARTH_MU_KM3_S2, EARTH_RADIUS_KM
+from mission.attitude.axes import mounting, rest_frame, slit_angles_rad
+from mission.config.schema import Mission
+from mission.config.view import View
+from mission.constants import EARTH_MU_KM3_S2, EARTH_RADIUS_KM, MOON_RADIUS_KM
 from mission.ephemeris import moon_and_sun_km
 from mission.geometry import moon_axes, waning
 from mission.orbits.base import Orbit
 from mission.shadows import eclipse_clearance_km, limb_clearance_km, umbra_depth_km
-from mission.vectors import Array, angle_deg, dot, length
+from mission.vectors import Array, angle_deg, cross, dot, length, unit
 
 # Bounds over all of DE421, rounded outward.
 _NEAREST_MOON_KM = 356_000.0
@@ -29,12 +31,13 @@ class Sky:
     craft_km: Array
     moon_km: Array
     sun_km: Array
+    craft_km_s: Array
 
     @classmethod
     def seen_from(cls, orbit: Orbit | None, t_tai_s: Array) -> "Sky":
         """The sky of an orbit, or of the Earth's centre for None."""
-        craft_km = np.zeros(3) if orbit is None else orbit.states(t_tai_s)[0]
-        return cls(t_tai_s, craft_km, *moon_and_sun_km(t_tai_s))
+        km, km_s = (np.zeros(3), np.zeros(3)) if orbit is None else orbit.states(t_tai_s)
+        return cls(t_tai_s, km, *moon_and_sun_km(t_tai_s), km_s)
 
     @cached_property
     def phase_deg(self) -> Array:
@@ -48,18 +51,23 @@ class Reach:
 
     speed_km_s: float
     radius_km: float
+    turn_deg_s: float = 0.0
+    """Of the rest frame."""
 
     @classmethod
     def of(cls, km: Array, km_s: Array) -> "Reach":
         """Perigee speed and apogee radius of the osculating orbits, with 5 % for perturbations."""
         radius_km = length(km)
         energy = dot(km_s, km_s) / 2 - EARTH_MU_KM3_S2 / radius_km
-        semi_latus_km = length(np.cross(km, km_s)) ** 2 / EARTH_MU_KM3_S2
+        semi_latus_km = length(cross(km, km_s)) ** 2 / EARTH_MU_KM3_S2
         e = np.sqrt(np.maximum(1 + 2 * energy * semi_latus_km / EARTH_MU_KM3_S2, 0))
         perigee_km = np.clip(semi_latus_km / (1 + e), EARTH_RADIUS_KM, radius_km)
         apogee_km = np.minimum(semi_latus_km / np.maximum(1 - e, 1e-9), 2e6)
         speed_km_s = np.sqrt(2 * (energy + EARTH_MU_KM3_S2 / perigee_km))
-        return cls(1.05 * speed_km_s.max(), 1.05 * max(apogee_km.max(), radius_km.max()))
+        turn_deg_s = 1.2 * np.degrees(speed_km_s / perigee_km).max()
+        return cls(
+            1.05 * speed_km_s.max(), 1.05 * max(apogee_km.max(), radius_km.max()), turn_deg_s
+        )
 
     @property
     def parallax_deg(self) -> float:
@@ -124,10 +132,55 @@ def side_of_full(side: str) -> Constraint:
     return Constraint("side", "deg", margin, lambda reach: 1.01 * reach.phase_deg_s)
 
 
+def passage_constraints(mission: Mission) -> list[Constraint]:
+    """With a roll or no maneuver: the Moon is near the slit, and within the roll or the field."""
+    view, instrument = mission.view, mission.instrument
+    guard_deg = view.guard_px * np.degrees(instrument.ifov_rad)
+
+    def seen(sky: Sky) -> Array:
+        """Degrees ahead of the slit and along it, and the Moon's radius."""
+        rest = rest_frame(
+            mission.spacecraft.rest_attitude, sky.t_tai_s, sky.craft_km, sky.craft_km_s
+        )
+        km = sky.moon_km - sky.craft_km
+        angles = slit_angles_rad(rest * mounting(instrument), unit(km))
+        return np.degrees([*angles, MOON_RADIUS_KM / length(km)])
+
+    def across(sky: Sky) -> Array:
+        ahead, along, radius = seen(sky)
+        swath_deg = (
+            view.field_deg[1]
+            if view.field_deg
+            else np.degrees(instrument.columns * instrument.ifov_rad)
+        )
+        middle, half = 0.0, swath_deg / 2 - radius - guard_deg
+        if view.maneuver == "roll":
+            middle, half = -sum(view.roll_deg) / 2, (view.roll_deg[1] - view.roll_deg[0]) / 2 + 0.1
+        # As a distance on the sky, which cannot change faster than the Moon moves.
+        return np.asarray(
+            (half - np.abs((along - middle + 180) % 360 - 180)) * np.cos(np.radians(ahead))
+        )
+
+    def near(sky: Sky) -> Array:
+        ahead, _, radius = seen(sky)
+        if view.field_deg and view.maneuver == "none":
+            return np.asarray(view.field_deg[0] / 2 - radius - guard_deg - np.abs(ahead))
+        return np.asarray(radius + max(view.overshoot_deg, 0.15) - np.abs(ahead))
+
+    def rate(reach: Reach) -> float:
+        return reach.turn_deg_s + reach.phase_deg_s
+
+    name = "roll_deg" if view.maneuver == "roll" else "field"
+    return [
+        Constraint("slit", "deg", near, rate),
+        Constraint(name, "deg", across, lambda r: 4 * rate(r)),
+    ]
+
+
 def window_constraints(view: View) -> list[Constraint]:
     """Every rule that the view sets on a window."""
     rules = phase_range(*view.phase_deg)
-    if view.side != "either":
+    if view.side in ("before", "after"):
         rules.append(side_of_full(view.side))
     rules += [LUNAR_ECLIPSE, earth_limb(view.earth_limb_km)]
     return [*rules, UMBRA] if view.in_shadow else rules

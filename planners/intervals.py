@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mission.spans import Span
 from mission.vectors import Array
 
 RESOLUTION_S = 4.0
 """Every interval, and every gap, longer than this is found."""
 EDGE_S = 0.002
 
-Span = tuple[float, float]
 Margins = Callable[[Array], Array]
 """Times to an array [margin, time] of seconds for which each margin must keep its sign."""
 
@@ -64,12 +64,6 @@ def possible_spans(margins: Margins, span: Span, step_s: float) -> list[Span]:
     closed = (values[:, 1:] + values[:, :-1] < -np.diff(t)).any(axis=0)
     edges = t[np.flatnonzero(np.diff(closed, prepend=True, append=True))].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
-
-
-def overlap(spans: Sequence[Span], within: Span) -> list[Span]:
-    """The parts of the spans that lie within another."""
-    cut = [(max(start, within[0]), min(end, within[1])) for start, end in spans]
-    return [(start, end) for start, end in cut if end > start]
 
 
 def _grid(span: Span, step_s: float, breaks_s: Sequence[float]) -> Array:

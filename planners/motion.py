@@ -1,4 +1,4 @@
-"""The three motions that every maneuver is made of: rest, a track past the Moon, and a slew.
+"""The motions that every maneuver is made of: rest, a held roll, a track past the Moon, a slew.
 
 Each is a closed formula in time and the orbit, so a table of their parameters is the maneuver.
 """
@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mission.attitude.axes import frame_from_axes, nadir_frame, pitch_then_roll
+from mission.attitude.axes import frame_from_axes, pitch_then_roll, rest_frame
 from mission.geometry import apparent_moon
 from mission.orbits.base import Orbit
 from mission.vectors import Array
@@ -25,9 +25,19 @@ class Rest:
     """The moving frame in which the spacecraft looks at the Earth."""
 
     orbit: Orbit
+    kind: str
 
     def attitude(self, t_tai_s: Array) -> Rotation:
-        return nadir_frame(*self.orbit.states(t_tai_s))
+        return rest_frame(self.kind, t_tai_s, *self.orbit.states(t_tai_s))
+
+
+@dataclass(frozen=True)
+class Rolled:
+    rest: Rest
+    roll_deg: float
+
+    def attitude(self, t_tai_s: Array) -> Rotation:
+        return self.rest.attitude(t_tai_s) * pitch_then_roll(0.0, self.roll_deg)
 
 
 @dataclass(frozen=True)
@@ -51,10 +61,11 @@ class MoonTrack:
     def attitude(self, t_tai_s: Array) -> Rotation:
         moon = apparent_moon(t_tai_s, *self.orbit.states(t_tai_s))[0]
         pitch_deg = self.along_deg + self.rate_deg_s * (t_tai_s - self.start_tai_s)
-        imager = frame_from_axes(moon, np.array(self.axis)) * pitch_then_roll(
-            pitch_deg, self.across_deg
+        turn = pitch_then_roll(pitch_deg, self.across_deg - self.boresight_deg[1])
+        body = frame_from_axes(moon, np.array(self.axis)) * turn
+        return (
+            body * pitch_then_roll(-self.boresight_deg[0], 0.0) if self.boresight_deg[0] else body
         )
-        return imager * pitch_then_roll(*self.boresight_deg).inv()
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,36 @@
 """The files of a plan: plan.json, and a table and an attitude file for each maneuver."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mission.attitude.writing import aem_text
-from mission.errors import InputError
-from mission.files.writing import file_stem, json_text, refuse_overwrite, write_files
-from mission.times import creation_time, format_time
+from mission.attitude.history import AttitudeHistory
+from mission.attitude.reading import parse_attitude
+from mission.attitude.writing import Label, aem_text, aem_xml, stk_text
+from mission.errors import InputError, quoted, suggest
+from mission.files.tables import parse_table
+from mission.files.writing import json_text, refuse_overwrite, write_files
+from mission.times import format_time
 from mission.version import VERSION
 from planners.campaign import Plan
+from planners.document import FORECAST, PLAN_FILE, plan_document
 from planners.maneuver import Maneuver
-from planners.table import table_text
+from planners.summary import calendar_text, campaign_table
+from planners.table import table_rows, table_text
+from planners.verify.table import REQUIRED, check_table
+from planners.verify.verdict import not_checked, verify_attitude
 
-PLAN_FORMAT = 1
-PLAN_FILE = "plan.json"
-FORECAST = "FORECAST - NOT FOR UPLOAD"
+EXPORTS: dict[str, tuple[str, Callable[[AttitudeHistory, Label], str]]] = {
+    "aem-xml": (".aem.xml", aem_xml),
+    "aem-1.0": (".v1.aem", partial(aem_text, version="1.0")),
+    "stk": (".a", stk_text),
+}
+
+
+class VerificationError(Exception):
+    """The files of a plan fail their independent check, and so are not written."""
 
 
 def write_plan(
@@ -26,22 +39,38 @@ def write_plan(
     *,
     step_s: float = 1.0,
     force: bool = False,
+    exports: Sequence[str] = (),
+    template: str | Path | None = None,
     extra_files: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
-    """Write a plan's files, all or none, and return what plan.json holds."""
+    """Verify and write a plan's files, all or none, and return what plan.json holds.
+
+    `exports` are further attitude files: `aem-xml`, `aem-1.0`, `stk`. `template` makes commands.
+    """
     folder = Path(folder)
     if not 0.01 <= step_s <= 60 or round(step_s, 3) != step_s:
         raise InputError(f"the step is {step_s:g} s; give whole milliseconds from 0.01 to 60 s")
+    for name in exports:
+        if name not in EXPORTS:
+            raise InputError(f"export {quoted(name)} is unknown; {suggest(name, EXPORTS)}")
     if not plan.maneuvers:
         raise InputError(f"{folder}: there is no maneuver to write ({plan.reason})")
     document, files = plan_document(plan), dict(extra_files or {})
     for maneuver, entry in zip(plan.maneuvers, document["maneuvers"], strict=True):
-        notes = _notes(plan, maneuver)
-        history, orbit = maneuver.timeline.sampled(step_s), maneuver.orbit
-        files[entry["table"]] = table_text(plan.mission, maneuver, notes)
-        files[entry["aem"]] = aem_text(
-            history, orbit.name, orbit.object_id, document["created_utc"], notes
-        )
+        orbit, rows = maneuver.orbit, table_rows(plan.mission, maneuver)
+        label = Label(orbit.name, orbit.object_id, document["created_utc"], _notes(plan, maneuver))
+        history, stem = maneuver.timeline.sampled(step_s), entry["aem"].removesuffix(".aem")
+        files[entry["table"]] = table_text(plan.mission, rows, label.comments)
+        files[entry["aem"]] = aem_text(history, label)
+        _verify(plan, maneuver, files[entry["aem"]], files[entry["table"]], step_s)
+        files |= {stem + EXPORTS[name][0]: EXPORTS[name][1](history, label) for name in exports}
+        if template:
+            from planners.commands import command_sequence
+
+            files[f"{stem}.commands.txt"] = command_sequence(Path(template), document, entry, rows)
+    files["campaign.ics"] = calendar_text(document)
+    if len(document["maneuvers"]) + len(document["skipped"]) > 1:
+        files["campaign.csv"] = campaign_table(document)
     document["files"] = sorted(files)
     if not force:
         refuse_overwrite(folder / name for name in (PLAN_FILE, *files))
@@ -53,66 +82,22 @@ def write_plan(
     return document
 
 
-def plan_document(plan: Plan) -> dict[str, Any]:
-    """The plan as it appears in JSON."""
-    sources = {"mission": plan.mission.source, "orbit": plan.orbit.source}
-    return {
-        "kind": "moonsweep plan",
-        "format": PLAN_FORMAT,
-        "version": VERSION,
-        "created_utc": creation_time(),
-        "forecast": plan.forecast,
-        "notice": FORECAST if plan.forecast else None,
-        "inputs": {role: asdict(source) for role, source in sources.items() if source},
-        "mission": plan.mission.model_dump(mode="json"),
-        "maneuvers": [_maneuver_document(plan, maneuver) for maneuver in plan.maneuvers],
-        "skipped": [
-            {
-                "start_utc": format_time(each.span_tai_s[0], 0),
-                "end_utc": format_time(each.span_tai_s[1], 0),
-                "reason": each.reason,
-            }
-            for each in plan.lunations
-            if each.reason
-        ],
-        "reason": plan.reason,
-        "warnings": list(plan.warnings),
-    }
-
-
-def _maneuver_document(plan: Plan, maneuver: Maneuver) -> dict[str, Any]:
-    timeline, coverage = maneuver.timeline, maneuver.pattern.coverage
-    start_utc = format_time(timeline.start_tai_s)
-    stamp = start_utc[:19].replace("-", "").replace(":", "")
-    stem = f"{file_stem(plan.mission.name)}-{stamp}{'-forecast' if plan.forecast else ''}"
-    return {
-        "aem": f"{stem}.aem",
-        "table": f"{stem}.csv",
-        "start_utc": start_utc,
-        "end_utc": format_time(timeline.end_tai_s),
-        "duration_s": round(timeline.duration_s, 3),
-        "phase_deg": round(maneuver.phase_deg, 4),
-        "capture_probability": round(coverage.probability, 7),
-        "single_scan_probability": round(coverage.single_scan_probability, 7),
-        "coverage": "strips" if coverage.strips else "whole_disk",
-        "moon_diameter_px": 2 * maneuver.pattern.radius_px,
-        "window": maneuver.window.document(),
-        "orbit": maneuver.orbit.record(timeline.start_tai_s, timeline.end_tai_s),
-        "orbit_age_days": round(maneuver.orbit.age_days(timeline.start_tai_s), 2),
-        "scans": [
-            {
-                "start_utc": format_time(scan.start_tai_s),
-                "centre_utc": format_time(scan.centre_tai_s),
-                "end_utc": format_time(scan.end_tai_s),
-                "column": round(scan.column, 3),
-                "oversampling": scan.oversampling,
-                "direction": scan.direction,
-                "phase_deg": round(scan.phase_deg, 4),
-            }
-            for scan in maneuver.scans
-        ],
-        "margins": [margin.document() for margin in maneuver.margins],
-    }
+def _verify(plan: Plan, maneuver: Maneuver, aem: str, table: str, step_s: float) -> None:
+    """From the text itself; but scans that its step is too coarse to show are sampled afresh."""
+    history, rest = parse_attitude(aem), plan.mission.spacecraft.rest_attitude
+    found = list(
+        check_table(parse_table(table, REQUIRED, "table", None), history, maneuver.orbit, rest)
+    )
+    shortest_s = min(scan.end_tai_s - scan.start_tai_s for scan in maneuver.scans)
+    if step_s > min(shortest_s / 4.5, 2):
+        history = maneuver.timeline.sampled(min(shortest_s / 8, 1))
+    found += verify_attitude(
+        plan.mission, maneuver.orbit, history, forecast=plan.forecast
+    ).violations
+    if found:
+        raise VerificationError(
+            f"the plan fails its independent check: {'; '.join(map(str, found))}"
+        )
 
 
 def _notes(plan: Plan, maneuver: Maneuver) -> list[str]:
@@ -121,8 +106,10 @@ def _notes(plan: Plan, maneuver: Maneuver) -> list[str]:
     return [
         *([FORECAST] if plan.forecast else []),
         f"Lunar calibration of {plan.mission.name}, planned by moonsweep {VERSION}",
-        f"Orbit: {orbit.name}, epoch {format_time(orbit.epoch_tai_s, 0)}",
+        f"Orbit: {orbit.name}, epoch {format_time(orbit.epoch_tai_s, 0)}"
+        + ", a design orbit" * orbit.is_design,
         *(f"Warning: {warning}" for warning in plan.warnings),
+        f"Not checked: {', '.join(not_checked(plan.mission))}",
     ]
 
 

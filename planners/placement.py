@@ -13,23 +13,26 @@ from scipy.spatial.transform import Rotation
 
 from mission.attitude.axes import frame_from_axes, pitch_then_roll
 from mission.config.schema import Mission
-from mission.vectors import Array, angle_deg
+from mission.spans import Span
+from mission.vectors import Array, angle_deg, cross, length, unit
 from planners.constraints import Sky
-from planners.intervals import Span
+from planners.keepouts import clearance_deg, keepouts_of, target_of
 from planners.limits import Limits
 from planners.motion import Rest
-from planners.pattern import Sweep
+from planners.pattern import PITCH, Sweep
 from planners.timeline import Placement
 
 COMFORT_S = 30.0
 """Spare time at each edge that is worth a longer maneuver."""
 LONG_WINDOW_S = 7200.0
-"""In a longer window than this, the place within it is chosen for its phase."""
+"""Of a longer window than this, only the part nearest the target phase is searched."""
 
 _CLOCKS_DEG = np.arange(0.0, 360.0, 5.0)
 _TIMES = 241
+_EVERY = 6  # start times between estimates of the keep-outs
 _SUN_SPARE_DEG = 1.5
 _SECONDS_FOR_A_DEGREE_OF_PHASE = 600.0
+_NEAR_ENOUGH_DEG = 0.15
 
 
 @dataclass(frozen=True)
@@ -52,15 +55,19 @@ class Estimate:
     spare_s: float
     sun_deg: float
     """The nearer of the Sun's angles from the boresight at the start and the end."""
+    intrusion_deg: float
+    """How far it seems to enter the spacecraft's keep-outs."""
 
 
 def scanning_s(sweeps: Sequence[Sweep], mission: Mission, limits: Limits) -> float:
     """About how long from the start of the first scan to the end of the last."""
     total_s = sum(2 * sweep.half_s for sweep in sweeps)
     for one, two in pairwise(sweeps):
-        stop_s = limits.ramp(np.array([max(one.rate_deg_s, two.rate_deg_s)])).duration_s
-        roll_deg = np.degrees((_body_offset(one, 0).inv() * _body_offset(two, 0)).magnitude())
-        turn_s = np.hypot(2 * stop_s, limits.rest_to_rest_s(np.array(roll_deg)))
+        stop_s = limits.ramp(max(one.rate_deg_s, two.rate_deg_s) * PITCH).duration_s
+        turn_deg = (_body_offset(one, 0).inv() * _body_offset(two, 0)).as_rotvec(degrees=True)
+        turn_s = np.hypot(
+            2 * stop_s, limits.rest_to_rest_s(length(turn_deg), unit(turn_deg + 1e-12))
+        )
         total_s += float(turn_s) + mission.spacecraft.turn_settle_s
     return total_s
 
@@ -70,7 +77,7 @@ def estimates(
 ) -> Iterator[Estimate]:
     """Placements that differ usefully from each other: short slews first, and cheapest first."""
     grid = _Grid(mission, rest, sweeps, room, limits)
-    for long_way in ((False, False), (True, False), (False, True)):
+    for long_way in ((False, False), (True, False), (False, True), (True, True)):
         options = [grid.option(direction, long_way) for direction in (1, -1)]
         costs = np.stack([option.cost_s for option in options])
         for _ in range(3 if any(long_way) else 12):
@@ -100,6 +107,7 @@ class _Option:
     duration_s: Array
     spare_s: Array
     cost_s: Array
+    intrusion_deg: Array
 
     def estimate(self, clock: int, time: int) -> Estimate:
         axis = tuple(self.grid.moon_frames[clock].apply([0, 1, 0]).round(9).tolist())
@@ -107,7 +115,9 @@ class _Option:
         placement = Placement(start_s, axis, self.direction, self.wait_s[at], self.long_way)
         ends_s = [start_s, start_s + self.duration_s[at]]
         sun_deg = np.interp(ends_s, self.grid.t, self.grid.sun_deg).min()
-        return Estimate(placement, self.duration_s[at], self.spare_s[at], sun_deg)
+        return Estimate(
+            placement, self.duration_s[at], self.spare_s[at], sun_deg, self.intrusion_deg[at]
+        )
 
 
 class _Grid:
@@ -146,17 +156,64 @@ class _Grid:
         wait_s = np.where(end > soonest, np.maximum(left - scans_end, 1.0), 0.0)
         spare_s = self.room.spare_s(t, scans_start, scans_end, end).min(axis=0)
         cost_s = end - t + 10 * np.maximum(COMFORT_S - spare_s, 0) + 1e4 * self.sunlit
-        if self.room.scans[1] - self.room.scans[0] > LONG_WINDOW_S:
-            phase_deg = np.interp((scans_start + scans_end) / 2, t, self.sky.phase_deg)
-            off_deg = np.abs(phase_deg - self.mission.view.aim_phase_deg)
-            cost_s += _SECONDS_FOR_A_DEGREE_OF_PHASE * off_deg
-        return _Option(self, direction, long_way, wait_s, end - t, spare_s, cost_s)
+        cost_s += 20 * np.maximum(end - t - (self.mission.spacecraft.max_off_nadir_s or np.inf), 0)
+        intrusion_deg = np.zeros_like(end)
+        if self.mission.spacecraft.keepouts:
+            bodies = (self._bodies(first, run_up_deg), self._bodies(last, run_out_deg))
+            paths = (
+                (bodies[0], t + 0 * end, scans_start - settle_s, long_way[0]),
+                (bodies[1], end, scans_end, long_way[1]),
+            )
+            intrusion_deg = np.maximum(*(self._intrusion_deg(*path) for path in paths))
+            cost_s += 300 * np.maximum(intrusion_deg + _SUN_SPARE_DEG, 0)
+        # Parallax moves the phase by a degree in one umbra, so where the scans fall matters.
+        phase_deg = np.interp((scans_start + scans_end) / 2, t, self.sky.phase_deg)
+        off_deg = np.abs(phase_deg - self.mission.view.aim_phase_deg)
+        cost_s += _SECONDS_FOR_A_DEGREE_OF_PHASE * np.maximum(off_deg - _NEAR_ENOUGH_DEG, 0)
+        return _Option(self, direction, long_way, wait_s, end - t, spare_s, cost_s, intrusion_deg)
+
+    def _bodies(self, sweep: Sweep, along_deg: float) -> Array:
+        """The quaternion at each turn about the boresight."""
+        return np.asarray((self.moon_frames * _body_offset(sweep, along_deg)).as_quat())
 
     def _slews_s(self, sweep: Sweep, along_deg: float, long_way: bool) -> Array:
-        bodies = (self.moon_frames * _body_offset(sweep, along_deg)).as_quat()
-        cosines = np.minimum(np.abs(bodies @ self.resting.as_quat().T), 1)
-        angles_deg = np.degrees(2 * np.arccos(cosines))
-        return self.limits.rest_to_rest_s(360 - angles_deg if long_way else angles_deg)
+        body, rest = self._bodies(sweep, along_deg)[:, None], self.resting.as_quat()
+        angles_deg = np.degrees(2 * np.arccos(np.minimum(np.abs(body[:, 0] @ rest.T), 1)))
+        craft, axes = self.mission.spacecraft, PITCH
+        if craft.max_axis_rate_deg_s or craft.max_axis_accel_deg_s2 or craft.inertia_kg_m2:
+            parts = rest[:, 3:] * body[..., :3] - body[..., 3:] * rest[:, :3]
+            axes = unit(parts - cross(rest[:, :3], body[..., :3]) + 1e-12)
+        return self.limits.rest_to_rest_s(360 - angles_deg if long_way else angles_deg, axes)
+
+    def _intrusion_deg(
+        self, bodies: Array, at_rest_s: Array, at_moon_s: Array, long_way: bool
+    ) -> Array:
+        """The deepest that a steady turn between rest and the Moon goes into any keep-out."""
+
+        def index(t_tai_s: Array) -> Array:
+            return np.rint(np.interp(t_tai_s, self.t, np.arange(_TIMES))).astype(int)
+
+        some = np.s_[:, ::_EVERY]
+        at_rest_s, at_moon_s = at_rest_s[some], at_moon_s[some]
+        rest = self.resting.as_quat()[index(at_rest_s)]
+        cosine = (rest * bodies[:, None]).sum(axis=-1, keepdims=True)
+        sign = np.where((cosine < 0) != long_way, -1, 1)
+        arc, worst = (
+            np.arccos((sign * cosine).clip(-0.999999, 0.999999)),
+            np.full(at_rest_s.shape, -180.0),
+        )
+        targets = [(each, *target_of(each, self.sky)) for each in keepouts_of(self.mission)]
+        for part in np.linspace(0, 1, 13):
+            turned = (
+                np.sin((1 - part) * arc) * rest + np.sin(part * arc) * sign * bodies[:, None]
+            ) / np.sin(arc)
+            when = index(at_rest_s + part * (at_moon_s - at_rest_s))
+            for each, direction, radius_deg in targets:
+                worst = np.maximum(
+                    worst,
+                    each.angle_deg - clearance_deg(each, turned, direction[when], radius_deg[when]),
+                )
+        return np.repeat(worst, _EVERY, axis=1)[:, :_TIMES]
 
     def _clear_of_the_sun(self, t_tai_s: Array) -> Array:
         """Each time, or the next one at which the resting boresight is clear of the Sun."""

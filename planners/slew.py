@@ -93,7 +93,7 @@ def _profile(
     def overrun_deg(speed: float) -> float:
         return speed * sum(ramp.duration_s for ramp in ramps(speed)) / 2 - angle_deg
 
-    speed = limits.rate_deg_s
+    speed = float(limits.rate_deg_s(axis))
     cruise_s = -overrun_deg(speed) / speed
     if cruise_s < 0:
         speed, cruise_s = brentq(overrun_deg, 0, speed, rtol=1e-9), 0.0

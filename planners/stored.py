@@ -13,8 +13,8 @@ from mission.files.documents import stored_document
 from mission.orbits.base import Orbit
 from mission.orbits.loading import orbit_from_record
 from mission.times import parse_time
+from planners.document import PLAN_FILE, PLAN_FORMAT
 from planners.maneuver import Scan
-from planners.outputs import PLAN_FILE, PLAN_FORMAT
 
 
 @dataclass(frozen=True)
@@ -69,4 +69,5 @@ def _scan(entry: dict[str, Any]) -> Scan:
         int(entry["direction"]),
         float(entry["oversampling"]),
         float(entry["phase_deg"]),
+        str(entry["detector"]),
     )

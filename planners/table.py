@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mission.attitude.axes import rest_angles_deg
 from mission.config.schema import Mission
+from mission.detectors import detectors_of
 from mission.files.writing import csv_text
 from mission.geometry import lunar_geometry
 from mission.times import format_times
 from planners.maneuver import Maneuver
-from planners.motion import MoonTrack, Slew
+from planners.motion import MoonTrack, Rolled, Slew
 from planners.timeline import Segment
 
 TABLE_FORMAT = 1
 
 COLUMNS = (
     "type name scan start_utc end_utc duration_s qx qy qz qw roll_deg pitch_deg yaw_deg "
-    "rate_x_deg_s rate_y_deg_s rate_z_deg_s phase_deg frames column motion "
+    "rate_x_deg_s rate_y_deg_s rate_z_deg_s phase_deg frames detector column abort_s motion "
+    "held_roll_deg "
     "axis_x axis_y axis_z along_deg along_rate_deg_s across_deg boresight_pitch_deg "
     "boresight_roll_deg turn_x_deg turn_y_deg turn_z_deg up_s up_jerk_s down_s down_jerk_s"
 ).split()
@@ -31,7 +34,9 @@ qx qy qz qw: scalar-last quaternion from EME2000 to the body (CCSDS). It is the 
 roll pitch yaw: rest frame to body; pitch about Y first and then roll about X and yaw about Z.
 Rates are inertial in body axes. The imager looks along +Z; its columns count from 0 along +Y.
 Below a product of frames reads left to right: each turn is about the axes left by the one before.
-motion rest: +Z at the Earth's centre; +Y along +Z cross the inertial velocity.
+abort_s: the shortest slew from the middle of a scan to rest; its keep-outs are not checked.
+motion rest: {rest}
+motion roll: body = rest Rx(held_roll).
 motion moon: body = M Ry(along + along_rate (t - start)) Rx(across) inverse(B)
   M has +Z at the apparent Moon (light time and aberration) and +Y nearest to axis (EME2000).
   B = Ry(boresight_pitch) Rx(boresight_roll) is the imager in the body.
@@ -40,13 +45,17 @@ motion slew: body = P(t - u) Turn((u - d) / (n - start - up / 2)) inverse(N(n)) 
   Turn(f) is f times the rotation vector turn_x turn_y turn_z.
   u = S(t - start) with T = up and J = up_jerk; d = S(t - end + down) with down and down_jerk.
   S(x) = (c(x) - c(x - J) - c(x - T + J)) / (6 J (T - J)) up to x = T and x - T / 2 after it.
-  c(x) is x cubed for positive x and otherwise 0.""".splitlines()
+  c(x) is x cubed for positive x and otherwise 0."""
 
 
-def table_text(mission: Mission, maneuver: Maneuver, comments: Sequence[str]) -> str:
+def table_text(mission: Mission, rows: Sequence[dict[str, Any]], comments: Sequence[str]) -> str:
     """The table as CSV, under a header that says how to rebuild the attitude from it."""
-    header = [f"moonsweep maneuver table, format {TABLE_FORMAT}", *comments, *_CONVENTIONS]
-    return csv_text(COLUMNS, table_rows(mission, maneuver), header)
+    header = [f"moonsweep maneuver table, format {TABLE_FORMAT}", *comments]
+    kind = mission.spacecraft.rest_attitude
+    down = "down the WGS 84 vertical" if "geodetic" in kind else "at the Earth's centre"
+    velocity = "velocity over the turning Earth" if "yaw" in kind else "inertial velocity"
+    header += _CONVENTIONS.format(rest=f"+Z {down}; +Y along +Z cross the {velocity}.").splitlines()
+    return csv_text(COLUMNS, rows, header)
 
 
 def table_rows(mission: Mission, maneuver: Maneuver) -> list[dict[str, Any]]:
@@ -78,6 +87,7 @@ def _fixed(names: Sequence[str], values: Sequence[float], decimals: int) -> dict
 
 def _rows(mission: Mission, maneuver: Maneuver) -> Iterator[dict[str, Any]]:
     scans = enumerate(maneuver.scans, start=1)
+    detectors = {each.name: each for each in detectors_of(mission)}
     for segment in maneuver.timeline.segments:
         start_s, end_s = segment.start_tai_s, segment.end_tai_s
         row = {"type": "segment", "name": segment.name, "start": start_s, "end": end_s}
@@ -87,8 +97,10 @@ def _rows(mission: Mission, maneuver: Maneuver) -> Iterator[dict[str, Any]]:
             continue
         number, scan = next(scans)
         # The outer half of each overshoot is far enough from the Moon to serve as dark.
-        sweep = maneuver.pattern.sweeps[number - 1]
-        dark_s = round(mission.view.overshoot_deg / 2 / sweep.rate_deg_s, 3)
+        detector = replace(detectors[scan.detector], oversampling=scan.oversampling)
+        dark_s = round(
+            min(mission.view.overshoot_deg / 2 / detector.rate_deg_s, (end_s - start_s) / 4), 3
+        )
         for kind, name, a, b in (
             ("event", "imaging_on", start_s, start_s),
             ("segment", "scan", start_s, end_s),
@@ -97,10 +109,14 @@ def _rows(mission: Mission, maneuver: Maneuver) -> Iterator[dict[str, Any]]:
             ("event", "dark", end_s - dark_s, end_s),
             ("event", "imaging_off", end_s, end_s),
         ):
-            frames = math.floor((b - a) * mission.instrument.frame_rate_hz)
+            frames = math.floor((b - a) * detector.instrument.frame_rate_hz)
             own = {"type": kind, "name": name, "start": a, "end": b, "frames": frames}
-            own |= {"scan": number, "column": f"{scan.column:.3f}"}
-            yield row | own if kind == "segment" else own
+            own |= {"scan": number, "detector": scan.detector, "column": f"{scan.column:.3f}"}
+            yield (
+                row | own | {"abort_s": maneuver.abort_times_s[number - 1]}
+                if kind == "segment"
+                else own
+            )
 
 
 def _motion(segment: Segment) -> dict[str, Any]:
@@ -119,4 +135,6 @@ def _motion(segment: Segment) -> dict[str, Any]:
             **_fixed(["turn_x_deg", "turn_y_deg", "turn_z_deg"], motion.turn_deg, 9),
             **_fixed(["up_s", "up_jerk_s", "down_s", "down_jerk_s"], ramps_s, 3),
         }
+    if isinstance(motion, Rolled):
+        return {"motion": "roll", "held_roll_deg": f"{motion.roll_deg:.9f}"}
     return {"motion": "rest"}

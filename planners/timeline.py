@@ -8,11 +8,10 @@ from functools import partial
 import numpy as np
 
 from mission.attitude.history import AttitudeHistory, unflipped
-from mission.config.schema import Spacecraft
 from mission.vectors import Array
 from planners.limits import Limits
 from planners.motion import MoonTrack, Motion, Rest, Slew
-from planners.pattern import Sweep
+from planners.pattern import PITCH, Sweep
 from planners.slew import ceil_ms, shortest_slew
 
 
@@ -81,10 +80,9 @@ class Placement:
     """Whether the slews out and back go the long way round."""
 
 
-def lay_out(
-    rest: Rest, sweeps: Sequence[Sweep], placement: Placement, craft: Spacecraft, limits: Limits
-) -> Timeline:
+def lay_out(rest: Rest, sweeps: Sequence[Sweep], placement: Placement, limits: Limits) -> Timeline:
     """Slew out, settle, scan back and forth, and slew home."""
+    craft = limits.craft
     segments = [Segment("nadir", placement.start_tai_s, placement.start_tai_s, rest)]
 
     def add_slew(name: str, slew: Slew) -> None:
@@ -112,7 +110,7 @@ def lay_out(
         add_track("settle", track, settle_s)
         add_track("scan", track, 2 * sweep.half_s)
     if placement.wait_s > 0:
-        stop_s = sweep.half_s + limits.ramp(np.array([rate_deg_s])).duration_s / 2
+        stop_s = sweep.half_s + limits.ramp(rate_deg_s * PITCH).duration_s / 2
         still = replace(track, along_deg=rate_deg_s * stop_s, rate_deg_s=0.0)
         slew = shortest_slew(track, lambda _: still, segments[-1].end_tai_s, limits, reversal=True)
         add_slew("turn", slew)

@@ -7,25 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from mission.config.schema import Mission, View
+from mission.config.schema import Mission
+from mission.config.view import View
 from mission.constants import DAY_S
+from mission.events import Events, mission_events
 from mission.geometry import lunar_geometry
 from mission.orbits.base import Orbit
-from mission.times import format_time
+from mission.spans import Span, overlap, without
+from mission.times import format_span, format_time
 from planners.constraints import (
+    LUNAR_ECLIPSE,
     Constraint,
     Reach,
     Sky,
+    passage_constraints,
     phase_range,
     seconds_of_margin,
     window_constraints,
 )
-from planners.intervals import Interval, Span, find_intervals, possible_spans
-from planners.lunations import lunations_near_epoch, requested_span
+from planners.intervals import Interval, find_intervals, possible_spans
+from planners.lunations import coverage_warnings, lunations_near_epoch, requested_span
 
 _STEP_S = 900.0
 _GEOCENTRIC_STEP_S = 6 * 3600.0
-_SPAN_EDGE = "span"
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Window:
     phase_deg: float
     """Signed, at the middle of the window."""
     opened_by: str
-    """The constraint that opens it, or `span` at the edge of the search."""
+    """The constraint that opens it, or `span`, `orbit_data` or `blackout`."""
     closed_by: str
 
     @property
@@ -73,34 +77,46 @@ def find_windows(
     mission: Mission, orbit: Orbit, start_tai_s: float | None = None, days: float | None = None
 ) -> WindowSearch:
     """The windows in a span; with no span, in the nearest lunation to the epoch that has any."""
-    if start_tai_s is None and days is None:
-        spans = lunations_near_epoch(orbit)
-    else:
-        spans = [requested_span(orbit, start_tai_s, days)]
+    events = mission_events(mission)
+    usable, whole = events.applied(orbit), start_tai_s is not None or days is not None
+    spans = [requested_span(orbit, start_tai_s, days)] if whole else lunations_near_epoch(orbit)
+    warnings = coverage_warnings(usable, spans[0]) if whole else []
+    passages = mission.view.maneuver == "none"
     for span in spans:
-        if windows := windows_in(mission.view, orbit, span):
-            warnings = orbit.age_warnings([window.middle_tai_s for window in windows])
+        if windows := windows_in(mission, usable, span, events, passages):
+            warnings += usable.age_warnings([window.middle_tai_s for window in windows])
             return WindowSearch(span, tuple(windows), None, tuple(warnings))
-    reason = why_no_window(mission.view, orbit, spans[0])
-    return WindowSearch(spans[0], (), reason, tuple(orbit.age_warnings(spans[0])))
+    reason = why_no_window(mission, usable, spans[0], events, passages)
+    return WindowSearch(spans[0], (), reason, (*warnings, *orbit.age_warnings(spans[0])))
 
 
-def windows_in(view: View, orbit: Orbit, span: Span) -> list[Window]:
-    """Every window in the span, with its edges rounded inward to a millisecond."""
-    rules, reach = window_constraints(view), _reach(orbit, span)
-    found = _search(rules, orbit, reach, _near_the_phase(view, reach, span))
+def windows_in(
+    mission: Mission, orbit: Orbit, span: Span, events: Events, passages: bool = False
+) -> list[Window]:
+    """Every window in the span, with its edges rounded inward to a millisecond.
+
+    With `passages`, for a roll or no maneuver, only the times when the Moon passes the imager.
+    """
+    rules, known = _rules(mission, passages), overlap(orbit.spans(), span)
+    if not known:
+        return []
+    reach = _reach(orbit, known)
+    near = [part for each in known for part in _near_the_phase(mission.view, reach, each)]
+    found = _search(rules, orbit, reach, without(near, events.busy))
     if not found:
         return []
     middle_s = np.array([(item.start_s + item.end_s) / 2 for item in found])
     phases_deg = lunar_geometry(middle_s, orbit.states(middle_s)[0]).phase_deg.tolist()
-    names: dict[int | None, str] = {index: rule.name for index, rule in enumerate(rules)}
+    edges = dict.fromkeys(np.ravel(known).tolist(), "orbit_data") | dict.fromkeys(span, "span")
     return [
         Window(
             math.ceil(item.start_s * 1e3 - 1e-3) / 1e3,
             math.floor(item.end_s * 1e3 + 1e-3) / 1e3,
             phase_deg,
-            names.get(item.opened_by, _SPAN_EDGE),
-            names.get(item.closed_by, _SPAN_EDGE),
+            *(
+                edges.get(t, "blackout") if rule is None else rules[rule].name
+                for t, rule in ((item.start_s, item.opened_by), (item.end_s, item.closed_by))
+            ),
         )
         for item, phase_deg in zip(found, phases_deg, strict=True)
     ]
@@ -108,16 +124,30 @@ def windows_in(view: View, orbit: Orbit, span: Span) -> list[Window]:
 
 def spans_keeping(rules: Sequence[Constraint], orbit: Orbit, span: Span) -> list[Span]:
     """The parts of a span in which the rules are all kept."""
-    found = _search(rules, orbit, _reach(orbit, span), [span])
+    found = _search(rules, orbit, _reach(orbit, [span]), [span])
     return [(item.start_s, item.end_s) for item in found]
 
 
-def why_no_window(view: View, orbit: Orbit, span: Span) -> str:
+def why_no_window(
+    mission: Mission, orbit: Orbit, span: Span, events: Events, passages: bool = False
+) -> str:
     """The first rule that, added to those before it, leaves no time; and by how much it fails."""
-    rules, spans = window_constraints(view), [span]
-    dates = f"from {format_time(span[0], 0)} to {format_time(span[1], 0)}"
+    rules, spans, dates = (
+        _rules(mission, passages),
+        overlap(orbit.spans(), span),
+        f"from {format_span(span)}",
+    )
+    if events.burns and spans != [span] and orbit.is_fitted:
+        return (
+            f"no window {dates} that the elements hold for: they do not hold across an orbit burn"
+        )
+    if not spans:
+        return f"no window {dates}: the orbit's data do not reach it"
+    if events.busy and windows_in(mission, orbit, span, Events(), passages):
+        return f"no window {dates}: blackouts cover them all"
+    reach = _reach(orbit, spans)
     for index, rule in enumerate(rules):
-        kept = [part for each in spans for part in spans_keeping([rule], orbit, each)]
+        kept = [(each.start_s, each.end_s) for each in _search([rule], orbit, reach, spans)]
         if not kept:
             t = np.concatenate([np.linspace(a, b, 20 + int((b - a) / 120)) for a, b in spans])
             short = max(-rule.margin(Sky.seen_from(orbit, t)).max(), 0)
@@ -129,9 +159,16 @@ def why_no_window(view: View, orbit: Orbit, span: Span) -> str:
     return f"no window {dates}: the rules are never kept together for more than 4 s"
 
 
-def _reach(orbit: Orbit, span: Span) -> Reach:
-    count = 2 + int((span[1] - span[0]) / DAY_S)
-    return Reach.of(*orbit.states(np.linspace(*span, count)))
+def _rules(mission: Mission, passages: bool) -> list[Constraint]:
+    carried = passages and mission.view.maneuver in ("roll", "none")
+    rules = window_constraints(mission.view)
+    at = rules.index(LUNAR_ECLIPSE)  # the order is that in which a failure is explained
+    return rules[:at] + (passage_constraints(mission) if carried else []) + rules[at:]
+
+
+def _reach(orbit: Orbit, spans: Sequence[Span]) -> Reach:
+    t = [np.linspace(start, end, 2 + int((end - start) / DAY_S)) for start, end in spans]
+    return Reach.of(*orbit.states(np.concatenate(t)))
 
 
 def _near_the_phase(view: View, reach: Reach, span: Span) -> list[Span]:

@@ -10,7 +10,7 @@ from sgp4.api import WGS72, Satrec
 from sgp4.exporter import export_tle
 
 from configs import MISSIONS_DIR
-from mission import parse_time
+from mission import format_time, parse_time
 from mission.orbits.tle import element_set
 
 ROOT = Path(__file__).parents[1]
@@ -60,3 +60,14 @@ def tle_lines(epoch, perigee_km, apogee_km, inclination, node=0, perigee=0, anom
 def made_up_orbit(*arguments, **keywords):
     one, two = tle_lines(*arguments, **keywords)
     return element_set("TEST", (1, one), (2, two), None)
+
+
+def oem_text(orbit, segments, scale="UTC", ahead_s=0.0):
+    """An orbit's states at the times of each segment."""
+    lines = ["CCSDS_OEM_VERS = 2.0"]
+    for t in segments:
+        lines += ["META_START", f"OBJECT_NAME = {orbit.name}", "CENTER_NAME = EARTH"]
+        lines += ["REF_FRAME = EME2000", f"TIME_SYSTEM = {scale}", "META_STOP"]
+        for time, km, km_s in zip(t, *orbit.states(t), strict=True):
+            lines.append(" ".join(map(str, [format_time(time + ahead_s)[:-1], *km, *km_s])))
+    return "\n".join(lines) + "\n"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mission.config.schema import Artifact
+from mission.config.instrument import Artifact
 from mission.vectors import Array
 from onboard.reference.elements import judge_by_signal, nearest_good
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from ground.ancillary import Ancillary
 from ground.disk.locating import Expected
-from mission.config.schema import Artifact, Mission
+from mission.config.instrument import Artifact
+from mission.config.schema import Mission
 from mission.errors import InputError, quoted, suggest
 from mission.files.text import Source
 from mission.frames import to_gcrs

@@ -59,10 +59,17 @@ def read_stack(cube: Cube, mission: Mission | None, repair: bool) -> Stack:
         )
     frames = (f for f, ok in zip(cube.frames(start, stop), ordered[start:stop], strict=True) if ok)
     reducer = None
-    if repair and mission and cube.dtype.kind != "f" and cube.fill is None and span <= MAX_FRAMES:
+    if (
+        repair
+        and mission
+        and not mission.instrument.highest_count
+        and cube.dtype.kind != "f"
+        and cube.fill is None
+        and span <= MAX_FRAMES
+    ):
         reducer = Reducer(flight_setup(mission, cube.shape[1:], cube.ancillary).config)
     whole = cube.dtype.kind != "f"
-    full_scale = 2**mission.instrument.adc_bits - 1 if mission and repair else None
+    full_scale = mission.instrument.full_scale if mission and repair else None
     edges = np.append((kept + np.append(kept[0] - 1, kept[:-1]) + 1) // 2, kept[-1] + 1) - kept[0]
     binner = _Binner(cube, span // step, step, edges.tolist(), None if reducer else full_scale)
     packets: list[bytes] = []

@@ -9,26 +9,47 @@ import warnings
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mission.config.schema import Instrument
-from mission.vectors import Array, unit
+from mission.config.instrument import Instrument
+from mission.constants import EARTH_FLATTENING, EARTH_RADIUS_KM, EARTH_SPIN_RAD_S
+from mission.frames import teme_matrices
+from mission.vectors import Array, cross, dot, unit
 
 
 def frame_from_axes(z: Array, y_near: Array) -> Rotation:
     """The frames with this +Z, and +Y as near to `y_near` as it can be."""
     z = unit(z)
-    x = unit(np.cross(y_near, z))
-    return Rotation.from_matrix(np.stack([x, np.cross(z, x), z], axis=-1))
+    x = unit(cross(y_near, z))
+    return Rotation.from_matrix(np.stack([x, cross(z, x), z], axis=-1))
 
 
 def nadir_frame(km: Array, km_s: Array) -> Rotation:
     """+Z at the Earth's centre and +Y along +Z × the inertial velocity."""
-    return frame_from_axes(-km, np.cross(-km, km_s))
+    return frame_from_axes(-km, cross(-km, km_s))
+
+
+def rest_frame(kind: str, t_tai_s: Array, km: Array, km_s: Array) -> Rotation:
+    """The attitude for looking at the Earth, of a kind that `spacecraft.rest_attitude` names."""
+    if kind == "nadir":
+        return nadir_frame(km, km_s)
+    pole, up = teme_matrices(t_tai_s)[:, :, 2], km
+    if "geodetic" in kind:
+        squared = EARTH_FLATTENING * (2 - EARTH_FLATTENING)
+        for _ in range(4):  # the vertical meets the axis on the far side of the centre
+            sin = dot(unit(up), pole)
+            up = (
+                km
+                + (squared * EARTH_RADIUS_KM * sin / np.sqrt(1 - squared * sin**2))[:, None] * pole
+            )
+    if "yaw_steered" in kind:
+        km_s = km_s - EARTH_SPIN_RAD_S * cross(pole, km)
+    return nadir_frame(up, km_s)
 
 
 def pitch_then_roll(pitch_deg: Array | float, roll_deg: Array | float) -> Rotation:
     """A turn about Y and then about the new X."""
-    angles = np.stack(np.broadcast_arrays(pitch_deg, roll_deg), axis=-1)
-    return Rotation.from_euler("YX", angles, degrees=True)
+    half = np.radians(np.broadcast_arrays(pitch_deg, roll_deg)) / 2
+    (cos_p, cos_r), (sin_p, sin_r) = np.cos(half), np.sin(half)
+    return Rotation(np.array([cos_p * sin_r, sin_p * cos_r, -sin_p * sin_r, cos_p * cos_r]).T)
 
 
 def rest_angles_deg(rest: Rotation, body: Rotation) -> Array:

@@ -25,7 +25,7 @@ _T = TypeVar("_T")
 @dataclass(frozen=True)
 class Table:
     place: str
-    """What a message calls the file."""
+    """What a message calls the file; empty if the caller names it."""
     source: Source | None
     cells: dict[str, list[str]]
     """By column name, in lower case with underscores."""
@@ -41,7 +41,7 @@ class Table:
         return column in self.cells
 
     def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.place}: line {self.lines[row]}: {message}")
+        return InputError(f"{self.place}: line {self.lines[row]}: {message}".removeprefix(": "))
 
     def require_format(self, newest: int) -> None:
         """Refuse a table that a later version wrote."""
@@ -75,7 +75,7 @@ class Table:
 
     def _each(self, column: str, parse: Callable[[str], _T], blank: _T | None) -> list[_T]:
         if column not in self.cells and blank is None:
-            raise InputError(f"{self.place}: has no column {column}; add it")
+            raise InputError(f"{self.place}: has no column {column}; add it".removeprefix(": "))
         known: dict[str, _T] = {}
         cells = self.cells.get(column, [""] * len(self))
         for row, cell in enumerate(cells):

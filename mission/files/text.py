@@ -45,7 +45,10 @@ def naming(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        text = str(error)
+        raise type(error)(
+            text if place == "" or text.startswith(f"{place}: ") else f"{place}: {text}"
+        ) from None
 
 
 @contextmanager

@@ -3,18 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 
+from mission.config.instrument import Instrument
 from mission.config.loading import locate
-from mission.config.schema import Instrument
 from mission.errors import InputError, listing, quoted, suggest
 from mission.files import netcdf
 from mission.files.columns import Block, cells_of, parse_blocks
 from mission.files.tables import has_columns, parse_table, read_table
-from mission.files.text import naming, read_text
+from mission.files.text import Source, naming, read_text, source_of
 from mission.light.spectra import in_nanometres, ordered
 from mission.vectors import Array
 
@@ -75,6 +75,11 @@ def instrument_bands(instrument: Instrument, simulated: bool = False) -> list[Ba
 
 def read_bands(path: str | Path) -> list[Band]:
     """Responses from GSICS netCDF, from text in blocks or columns, or as centres and widths."""
+    return list(_read_bands(path, source_of(Path(path))))
+
+
+@lru_cache(maxsize=8)
+def _read_bands(path: str | Path, _: Source) -> list[Band]:
     if netcdf.is_netcdf(Path(path)):
         with netcdf.opened(Path(path)) as dataset:
             curves = (netcdf.numbers(dataset, name).T for name in ("wavelength", "srf"))

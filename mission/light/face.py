@@ -10,7 +10,7 @@ from scipy.ndimage import map_coordinates
 from configs import DATA_DIR
 from mission.ephemeris import moon_and_sun_km
 from mission.geometry import moon_axes
-from mission.vectors import Array, unit
+from mission.vectors import Array, cross, unit
 
 _GREY_OFFSET = 55  # the map is a display stretch; this was fitted to Meteosat-10 images
 _SHADOWED_DEG = 70
@@ -49,9 +49,9 @@ class Face:
         (moon_km,), (sun_km,) = moon_and_sun_km(t)
         to_moon_frame, z = moon_axes(t)[0], unit(observer_km - moon_km)
         if x_axis is None:
-            x_axis, direction = np.cross(to_moon_frame[2], z), -1
-        y = unit(np.cross(x_axis, -z))
-        axes = np.array([np.cross(-z, y), direction * y, z])
+            x_axis, direction = cross(to_moon_frame[2], z), -1
+        y = unit(cross(x_axis, -z))
+        axes = np.array([cross(-z, y), direction * y, z])
         return cls(axes @ to_moon_frame.T, axes @ unit(sun_km - moon_km))
 
     def turned(self, angle_rad: float, mirrored: bool = False) -> "Face":

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mission.config.instrument import Instrument
 from mission.config.loading import locate
-from mission.config.schema import Instrument
 from mission.constants import MOON_SOLID_ANGLE_SR
 from mission.errors import InputError, quoted, suggest
 from mission.files.tables import read_table
@@ -45,7 +45,7 @@ def _assumed(instrument: Instrument, bands: list[Band]) -> Gains:
     # A hash, since a random generator's stream may change between releases of NumPy.
     rows = (hashlib.shake_128(band.name.encode()).digest(instrument.columns) for band in bands)
     pattern = 1 + 0.07 * (np.array([list(row) for row in rows]) / 255 - 0.5)
-    return Gains(pattern * radiance[:, None] / (0.36 * 2**instrument.adc_bits))
+    return Gains(pattern * radiance[:, None] / (0.36 * (instrument.full_scale + 1)))
 
 
 def _read(file: str, names: list[str], columns: int) -> Gains:

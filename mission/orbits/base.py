@@ -1,16 +1,24 @@
 """What every kind of orbit can do."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mission.errors import InputError, listing
 from mission.files.text import Source
+from mission.spans import Span
+from mission.times import format_span, format_time
 from mission.vectors import Array
 
 STALE_DAYS = 14.0
 EXPIRED_DAYS = 120.0
+
+
+class UncoveredError(InputError):
+    """A time that the orbit does not hold for."""
 
 
 class Orbit(ABC):
@@ -22,6 +30,9 @@ class Orbit(ABC):
     epoch_tai_s: float
     """The time around which the orbit is best known."""
     source: Source | None = None
+    is_fitted = False
+    """Whether it is of element sets, which grow worse away from their epochs."""
+    is_design = False
 
     @abstractmethod
     def states(self, t_tai_s: ArrayLike) -> tuple[Array, Array]:
@@ -34,6 +45,20 @@ class Orbit(ABC):
     def near(self, t_tai_s: float) -> "Orbit":
         """The one smooth orbit to use for a maneuver at this time."""
         return self
+
+    def spans(self) -> list[Span]:
+        """The times that it holds for."""
+        return [(-math.inf, math.inf)]
+
+    def require_within(self, t_tai_s: Array, cause: str = "") -> None:
+        edges = np.array(self.spans())
+        inside = t_tai_s <= edges[np.searchsorted(edges[:, 0], t_tai_s + 1e-3) - 1, 1] + 1e-3
+        for t in t_tai_s[~inside | (t_tai_s < edges[0, 0] - 1e-3)][:1].tolist():
+            cause = cause or f"it covers {listing(map(format_span, self.spans()), 3)}"
+            raise UncoveredError(
+                f"{self.source.name if self.source else self.name}: has no orbit for "
+                f"{format_time(t, 0)}, since {cause}; give an orbit that covers that time"
+            )
 
     def breaks_tai_s(self) -> Array:
         """Times at which `states` jumps."""

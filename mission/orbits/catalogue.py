@@ -6,18 +6,19 @@ from dataclasses import dataclass
 
 from mission.errors import InputError, listing, quoted, suggest
 from mission.orbits.base import Orbit
-from mission.orbits.elements import ElementHistory, ElementSet
+from mission.orbits.piecewise import history
 
 _ALPHA5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """An element set that is checked only if it is picked: others' faults do not matter."""
+    """An orbit that is checked only if it is picked: others' faults do not matter."""
 
     name: str
     number: int
-    build: Callable[[], ElementSet]
+    """In the catalogue; 0 or less if it has none."""
+    build: Callable[[], Orbit]
 
 
 def catalogue_number(text: str) -> int | None:
@@ -31,7 +32,9 @@ def catalogue_number(text: str) -> int | None:
 
 def pick(entries: Sequence[Entry], sat: str | None) -> Orbit:
     """The orbit of the satellite that `sat` means: its number, or its name or part of it."""
-    labels = {entry.number: f"{entry.name} ({entry.number})" for entry in entries}
+    labels = {
+        entry.number: entry.name + f" ({entry.number})" * (entry.number > 0) for entry in entries
+    }
     numbers = set(labels) if sat is None else _matches(entries, sat)
     if not numbers:
         names = dict.fromkeys(entry.name for entry in entries)
@@ -43,7 +46,7 @@ def pick(entries: Sequence[Entry], sat: str | None) -> Orbit:
             "pick one with --sat NAME or --sat NUMBER"
         )
     sets = [entry.build() for entry in entries if entry.number in numbers]
-    return sets[0] if len(sets) == 1 else ElementHistory(sets)
+    return sets[0] if len(sets) == 1 else history(sets)
 
 
 def _words(name: str) -> str:

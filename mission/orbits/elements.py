@@ -1,6 +1,6 @@
 """Mean element sets, propagated by SGP4."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ _REENTRY_KM = EARTH_RADIUS_KM + 80
 
 class ElementSet(Orbit):
     """One element set. `make` gives SGP4's record, and `fields` holds what its file gave."""
+
+    is_fitted = True
 
     def __init__(
         self,
@@ -78,36 +80,3 @@ class ElementSet(Orbit):
             f"{format_time(self.epoch_tai_s + days[first] * DAY_S, 0)} ({cause}); "
             "use elements nearer the date, from before any decay"
         )
-
-
-class ElementHistory(Orbit):
-    """Element sets of one satellite; each time uses the set with the nearest epoch."""
-
-    def __init__(self, sets: Sequence[ElementSet]) -> None:
-        by_epoch = {item.epoch_tai_s: item for item in sets}  # a reissued set replaces the first
-        epochs = np.array(sorted(by_epoch))
-        self._sets = [by_epoch[epoch] for epoch in epochs]
-        self._breaks = (epochs[1:] + epochs[:-1]) / 2
-        newest = self._sets[-1]
-        self.name, self.object_id, self.source = newest.name, newest.object_id, newest.source
-        self.epoch_tai_s = newest.epoch_tai_s
-
-    def states(self, t_tai_s: ArrayLike) -> tuple[Array, Array]:
-        t = floats(t_tai_s)
-        which = np.searchsorted(self._breaks, t)
-        km, km_s = np.empty((2, len(t), 3))
-        for index in np.unique(which):
-            km[which == index], km_s[which == index] = self._sets[index].states(t[which == index])
-        return km, km_s
-
-    def near(self, t_tai_s: float) -> Orbit:
-        return self._sets[int(np.searchsorted(self._breaks, t_tai_s))]
-
-    def breaks_tai_s(self) -> Array:
-        return np.asarray(self._breaks)
-
-    def age_days(self, t_tai_s: float) -> float:
-        return self.near(t_tai_s).age_days(t_tai_s)
-
-    def record(self, start_tai_s: float, end_tai_s: float) -> dict[str, Any]:
-        return self.near((start_tai_s + end_tai_s) / 2).record(start_tai_s, end_tai_s)

@@ -18,9 +18,12 @@ app = typer.Typer(
 for command in (
     demo.demo,
     missions.missions,
+    missions.init,
+    missions.schema,
     geometry.geometry,
     planning.windows,
     planning.plan,
+    planning.verify,
     flight.simulate,
     flight.onboard,
     calibration.reduce,

@@ -5,28 +5,43 @@ from typing import Any
 from moonsweep.reports import plan_figures
 from moonsweep.reports.page import render
 from planners.campaign import Plan
-from planners.outputs import plan_document
+from planners.document import plan_document
+from planners.saturation import peak_counts
 from planners.table import table_rows
+
+_MOST_DRAWN = 30
 
 
 def plan_report(plan: Plan) -> str:
     """One HTML page with everything embedded."""
     document = plan_document(plan)
+    pairs = [(lunation, maneuver) for lunation in plan.lunations for maneuver in lunation.maneuvers]
     sections = [
         entry
         | {
             "rows": [r for r in table_rows(plan.mission, maneuver) if r["type"] == "segment"],
-            "windows_figure": plan_figures.windows(plan.mission, lunation.windows, maneuver),
-            "slit_figure": plan_figures.slit(plan.mission, maneuver),
-            "rates_figure": plan_figures.rates(plan.mission, maneuver),
+            "peaks": sorted(
+                peak_counts(plan.mission, maneuver).items(), key=lambda each: -each[1][0]
+            ),
+            "figures": [
+                plan_figures.windows(plan.mission, lunation.windows, maneuver),
+                plan_figures.slit(plan.mission, maneuver),
+                plan_figures.rates(plan.mission, maneuver),
+            ]
+            if number < _MOST_DRAWN
+            else None,
         }
-        for lunation, entry in zip(
-            (each for each in plan.lunations if each.maneuver), document["maneuvers"], strict=True
+        for number, ((lunation, maneuver), entry) in enumerate(
+            zip(pairs, document["maneuvers"], strict=True)
         )
-        if (maneuver := lunation.maneuver)
     ]
+    campaign = plan_figures.campaign(plan) if len(plan.lunations) > 1 else None
     return render(
-        "plan.html", plan=document, maneuvers=sections, settings=_flat(document["mission"])
+        "plan.html",
+        plan=document,
+        maneuvers=sections,
+        campaign=campaign,
+        settings=_flat(document["mission"]),
     )
 
 

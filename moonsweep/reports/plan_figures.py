@@ -9,14 +9,57 @@ from matplotlib.patches import Circle
 
 from mission.attitude.axes import mounting, slit_angles_rad
 from mission.config.schema import Mission
-from mission.geometry import apparent_moon
+from mission.detectors import Detector, detectors_of
+from mission.geometry import apparent_moon, lunar_geometry
 from mission.times import format_time
 from mission.vectors import length
 from moonsweep.reports.page import BLUE, GREEN, GREY, ORANGE, RED, embedded, figure
+from planners.campaign import Plan
 from planners.maneuver import Maneuver
 from planners.windows import Window
 
 _SEGMENT_COLOURS = {"slew": BLUE, "settle": GREY, "scan": GREEN, "turn": ORANGE, "wait": "#555"}
+
+
+@embedded
+def campaign(plan: Plan) -> Figure:
+    """Each view's phase against time, and its libration."""
+    page = figure(3.6, wspace=0.25)
+    year, libration = page.subplots(1, 2, width_ratios=[2.5, 1])
+    start_s = plan.lunations[0].span_tai_s[0]
+    for each in plan.lunations:
+        if each.reason:
+            year.axvspan(
+                *(np.array(each.span_tai_s) - start_s) / 86_400, color=GREY, alpha=0.2, lw=0
+            )
+    backups = [maneuver for each in plan.lunations for maneuver in each.backup]
+    for views, style, colour, label in (
+        (backups, "x", ORANGE, "backup"),
+        (plan.maneuvers, "o", BLUE, "view"),
+    ):
+        days = [(each.timeline.start_tai_s - start_s) / 86_400 for each in views]
+        year.plot(days, [abs(each.phase_deg) for each in views], style, color=colour, label=label)
+    year.axhline(plan.mission.view.aim_phase_deg, color=GREY, ls=":")
+    year.set(
+        xlabel=f"days from {format_time(start_s)[:10]}",
+        ylabel="|phase| (deg)",
+        ylim=plan.mission.view.phase_deg,
+    )
+    year.set_title("Views (shaded: skipped; dotted: target)")
+    year.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2)
+    t = [each.scans[0].centre_tai_s for each in plan.maneuvers]
+    seen = lunar_geometry(
+        t, [m.orbit.states(at)[0][0] for m, at in zip(plan.maneuvers, t, strict=True)]
+    )
+    libration.plot(seen.observer_lon_deg, seen.observer_lat_deg, "o", color=BLUE)
+    libration.set(
+        xlabel="longitude (deg)",
+        ylabel="latitude (deg)",
+        title="Libration",
+        xlim=(-9, 9),
+        ylim=(-9, 9),
+    )
+    return page
 
 
 @embedded
@@ -56,35 +99,67 @@ def slit(mission: Mission, maneuver: Maneuver) -> Figure:
     """The Moon's path over the slit, and the pointing bias that each scan tolerates."""
     page = figure(4.4, wspace=0.2)
     path, cover = page.subplots(1, 2)
-    instrument, pattern = mission.instrument, maneuver.pattern
+    detectors = {each.name: each for each in detectors_of(mission)}
+    middle = maneuver.scans[len(maneuver.scans) // 2]
+    instrument = detectors[middle.detector].instrument
     t = np.linspace(maneuver.scans[0].start_tai_s, maneuver.scans[-1].end_tai_s, 1500)
     imager = maneuver.timeline.at(t).rotations * mounting(instrument)
-    ahead, across = slit_angles_rad(imager, apparent_moon(t, *maneuver.orbit.states(t))[0])
-    columns = instrument.centre_column + across / instrument.ifov_rad
-    path.plot(columns, ahead / instrument.ifov_rad, color=BLUE, label="Moon's centre")
-    middle = maneuver.scans[len(maneuver.scans) // 2].column
-    path.add_patch(Circle((middle, 0), pattern.radius_px, color=GREY, alpha=0.3, label="disk"))
-    path.plot([-0.5, instrument.columns - 0.5], [0, 0], color="k", lw=2.5, label="slit")
+    moon, radius_rad = apparent_moon(t, *maneuver.orbit.states(t))
+    ahead, across = (angle / instrument.ifov_rad for angle in slit_angles_rad(imager, moon))
+    path.plot(instrument.centre_column + across, ahead, color=BLUE, label="Moon's centre")
+    path.add_patch(
+        Circle(
+            (middle.column, 0),
+            radius_rad.max() / instrument.ifov_rad,
+            color=GREY,
+            alpha=0.3,
+            label="disk",
+        )
+    )
+    for each in detectors.values():
+        sight = mounting(each.instrument).apply([[0, 0, 1]])
+        (y,), (x,) = (
+            angle / instrument.ifov_rad for angle in slit_angles_rad(mounting(instrument), sight)
+        )
+        half = each.instrument.columns / 2 * each.instrument.ifov_rad / instrument.ifov_rad
+        label = "slit" if each.name == middle.detector else None
+        path.plot(
+            instrument.centre_column + x + np.array([-half, half]),
+            [y, y],
+            color="k",
+            lw=2.5,
+            label=label,
+        )
     path.set_aspect("equal", adjustable="datalim")
     path.set(xlabel="column", ylabel="pixels ahead of the slit", title="The Moon over the slit")
     path.legend(loc="upper right")
-    _disk_on_the_detector(cover, mission, maneuver)
+    _disk_on_the_detector(
+        cover,
+        [detectors[s.detector] for s in maneuver.scans],
+        maneuver,
+        radius_rad.max(),
+        mission.view.guard_px,
+    )
     return page
 
 
-def _disk_on_the_detector(axes: Axes, mission: Mission, maneuver: Maneuver) -> None:
-    radius_px, guard_px = maneuver.pattern.radius_px, mission.view.guard_px
+def _disk_on_the_detector(
+    axes: Axes,
+    detectors: Sequence[Detector],
+    maneuver: Maneuver,
+    radius_rad: float,
+    guard_px: float,
+) -> None:
     numbers = np.arange(len(maneuver.scans)) + 1
-    left = np.array([scan.column for scan in maneuver.scans]) - radius_px
-    width = 2 * radius_px
-    axes.axvspan(-0.5, mission.instrument.columns - 0.5, color=GREEN, alpha=0.13, lw=0)
+    columns = np.array([each.instrument.columns for each in detectors])
+    radius_px = radius_rad / np.array([each.instrument.ifov_rad for each in detectors])
+    left, width = np.array([scan.column for scan in maneuver.scans]) - radius_px, 2 * radius_px
+    axes.barh(numbers, columns, 1, left=-0.5, color=GREEN, alpha=0.13, lw=0)
     axes.barh(numbers, width + 2 * guard_px, 0.55, left=left - guard_px, color=ORANGE)
     axes.barh(numbers, width, 0.55, left=left, color="#c9ced4")
-    if len(numbers) <= 16:
-        for number, edge in enumerate(left, start=1):
-            margins = edge + 0.5, mission.instrument.columns - 0.5 - edge - width
-            text = "sky {:+.0f} px | {:+.0f} px".format(*margins)
-            axes.text(edge + radius_px, number, text, ha="center", va="center", size=8)
+    for n in range(len(numbers) if len(numbers) <= 16 else 0):
+        text = f"sky {left[n] + 0.5:+.0f} px | {columns[n] - 0.5 - left[n] - width[n]:+.0f} px"
+        axes.text(left[n] + radius_px[n], n + 1, text, ha="center", va="center", size=8)
     axes.use_sticky_edges = False
     axes.set_yticks(numbers[:: 1 + len(numbers) // 16])
     axes.invert_yaxis()

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import map_coordinates
 
-from mission.config.schema import Testbed
+from mission.config.instrument import Testbed
 from mission.light.face import Face
 from mission.vectors import Array
 

@@ -21,10 +21,10 @@ class Sensor:
         self, mission: Mission, names: Sequence[str], dn_per_share: Array, faults: Faults, seed: int
     ) -> None:
         rng, settings, shape = np.random.default_rng([seed, 1]), mission.testbed, dn_per_share.shape
-        self.full_scale = 2**mission.instrument.adc_bits - 1
+        self.full_scale = mission.instrument.full_scale
         self._shot = np.float32(1 / settings.electrons_per_dn)
         self._response = dn_per_share.astype(np.float32)
-        dark_dn = settings.dark_percent / 100 * self.full_scale
+        dark_dn = mission.instrument.dark_percent / 100 * self.full_scale
         self._dark = (dark_dn * rng.uniform(0.85, 1.15, shape)).astype(np.float32)
         self._drift_dn_s = rng.normal(0, dark_dn / 2000, (shape[0], 1)).astype(np.float32)
         read_dn = np.full(shape, settings.read_noise_dn, np.float32)

@@ -12,6 +12,7 @@ from ground.formats.cube import MAX_FRAMES
 from ground.formats.envi import write_envi
 from mission.attitude.axes import mounting, pitch_then_roll, slit_angles_rad
 from mission.config.schema import Mission
+from mission.detectors import as_seen_by
 from mission.errors import InputError
 from mission.files.writing import json_text
 from mission.geometry import apparent_moon, lunar_geometry
@@ -94,13 +95,13 @@ def simulate_scan(
 
     `sky_px` is the sky before and after the disk: by default half its radius, and at least 20.
     """
-    faults, instrument = faults or Faults(), mission.instrument
-    bands = instrument_bands(instrument, simulated=True)
-    rng = np.random.default_rng([seed, 3])
+    faults, rng = faults or Faults(), np.random.default_rng([seed, 3])
     errors_deg = rng.normal(
         [faults.pitch_deg, faults.roll_deg], faults.jitter_deg, (len(maneuver.scans), 2)
     )
     number = _chosen(mission, maneuver, errors_deg[:, 1], scan)
+    mission = as_seen_by(mission, maneuver.scans[number - 1].detector)
+    instrument, bands = mission.instrument, instrument_bands(mission.instrument, simulated=True)
     flight = _Flight(mission, maneuver, maneuver.scans[number - 1], errors_deg[number - 1], faults)
     t = flight.frame_times(max(flight.radius_px / 2, 20) if sky_px is None else sky_px)
     column, row_px = flight.moon_at(t)
@@ -110,7 +111,7 @@ def simulate_scan(
 
     gains = instrument_gains(instrument, bands, assume=True)
     assert gains is not None
-    change = np.broadcast_to(faults.gain_percent, len(bands))
+    change = np.resize(faults.gain_percent, len(bands))
     radiance = (irradiance * (1 + change / 100) / instrument.ifov_rad**2)[:, None]
     response = radiance / np.where(gains.w_m2_sr_um_dn > 0, gains.w_m2_sr_um_dn, np.inf)
     sensor = Sensor(mission, [band.name for band in bands], response, faults, seed)

@@ -23,10 +23,14 @@ def test_windows_default_to_the_epoch_and_not_to_today(cli):
 def test_the_same_inputs_give_the_same_bytes(cli, hyperion_plan, tmp_path):
     printed = cli.json("plan", "eo1-hyperion", "--out", tmp_path)
     assert printed == json.loads((tmp_path / "plan.json").read_text())
-    assert len(list(tmp_path.iterdir())) == 4
+    assert len(list(tmp_path.iterdir())) == 5
     for path in tmp_path.iterdir():
         texts = [
-            re.sub(r'(CREATION_DATE =|"created_utc":|moonsweep [\d.]+,) \S+', "", each.read_text())
+            re.sub(
+                r'(DATE = |_utc": (?=\S+\n  "f)|moonsweep [\d.]+, |DTSTAMP)\S+',
+                "",
+                each.read_text(),
+            )
             for each in (path, hyperion_plan / path.name)
         ]
         assert texts[0] == texts[1]

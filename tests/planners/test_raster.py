@@ -8,8 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from mission import load_mission, load_orbit, parse_time
 from mission.ephemeris import moon_and_sun_km
+from mission.files.tables import read_table
 from planners import make_plan, write_plan
-from tests.planners.flown import moon_in_the_imager, nadir, read_aem, rebuild, turn
+from planners.verify.table import REQUIRED, TableAttitude
+from tests.planners.flown import moon_in_the_imager, nadir, read_aem, turn
 from tests.planners.test_windows import in_window
 from tests.strategies import SHAPES, orbits
 from tests.support import EO1_TLE, rows_of
@@ -60,7 +62,7 @@ def check_flyable(folder, mission, orbit):
         directions.append(np.sign(oversampling[0]))
     assert (np.diff(directions) != 0).all()
 
-    rebuilt = rebuild(rows_of(folder / entry["table"]), orbit, t)
+    rebuilt = TableAttitude(read_table(folder / entry["table"], REQUIRED), orbit, "nadir").at(t)
     assert (rebuilt.inv() * body).magnitude().max() < 1e-6
     return entry
 
@@ -74,13 +76,14 @@ def test_the_hyperion_plan_is_flyable(hyperion_plan):
 
 
 def test_table_rows_agree_with_their_own_motion(hyperion_plan):
-    orbit, rows = load_orbit(EO1_TLE), rows_of(next(hyperion_plan.glob("*.csv")))
+    orbit, rows = load_orbit(EO1_TLE), rows_of(path := next(hyperion_plan.glob("*.csv")))
+    table = TableAttitude(read_table(path, REQUIRED), orbit, "nadir")
     assert {"slew", "settle", "dark", "scan", "turn", "imaging_on", "imaging_off"} < {
         row["name"] for row in rows
     }
     for row in rows:
         t = parse_time(row["start_utc"]) + np.array([-0.05, 0, 0.05])
-        body = rebuild(rows, orbit, t)
+        body = table.at(t)
         stated = Rotation.from_quat([float(row["q" + axis]) for axis in "xyzw"])
         by_angles = nadir(orbit, t)[1]
         for axis, name in (("y", "pitch"), ("x", "roll"), ("z", "yaw")):

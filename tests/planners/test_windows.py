@@ -4,15 +4,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mission import load_mission, load_orbit, parse_time
-from mission.config.schema import View
+from mission.config.view import View
 from mission.ephemeris import moon_and_sun_km
 from planners import find_windows
 from planners.intervals import find_intervals
-from planners.windows import windows_in
 from tests.strategies import FULL_MOONS, SHAPES, orbits
 from tests.support import EO1_TLE, expected, made_up_orbit, sample
 
 EARTH, MOON, SUN = 6378.137, 1737.4, 695_700.0
+
+
+def windows_in(view, orbit, span):
+    mission = load_mission("eo1-hyperion").model_copy(update={"view": view})
+    return find_windows(mission, orbit, span[0], (span[1] - span[0]) / 86400).windows
 
 
 def in_window(view, orbit, t):

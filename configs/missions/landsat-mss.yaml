@@ -1,0 +1,31 @@
+# Landsat Multispectral Scanner. Figures: Kieffer & Wildey (1985).
+format: 1
+name: landsat-mss
+description: Landsat MSS, pitching once through the Moon at 33 degrees a minute
+orbit:
+  design: {epoch: 2027-01-01, altitude_km: 705, descending_node_time: "09:45"}
+spacecraft:                      # all assumed
+  max_rate_deg_s: 0.7
+  max_accel_deg_s2: 0.01
+  max_jerk_deg_s3: 0.005
+  settle_s: 20
+  pointing_bias_3sigma_deg: 0.1
+  pointing_jitter_3sigma_deg: 0.005
+instrument:
+  columns: 2270                  # square pixels; the real samples overlap, 95 to every 72
+  ifov_urad: 114.5
+  frame_rate_hz: 83.8            # lines, of which the scanner takes 6 at once
+  adc_bits: 8
+  highest_count: 127
+  bands:                         # Gaussians stand in for the measured responses
+    - {name: 1, centre_nm: 550, fwhm_nm: 100}
+    - {name: 2, centre_nm: 650, fwhm_nm: 100}
+    - {name: 3, centre_nm: 750, fwhm_nm: 100}
+    - {name: 4, centre_nm: 950, fwhm_nm: 300}
+  assume_gains: true
+view:
+  maneuver: pitch
+  phase_deg: [4, 10]
+  target_phase_deg: 7
+  rate_deg_s: 0.55               # 33 degrees a minute gives an ordinary image
+  overshoot_deg: 3

@@ -1,0 +1,138 @@
+"""The mission file's `instrument`, `onboard` and `testbed` blocks."""
+
+from typing import Annotated, Literal
+
+from pydantic import (
+    Field,
+)
+
+from mission.config.section import (
+    AnyCase,
+    Name,
+    Number,
+    Section,
+    Whole,
+)
+
+
+class BandShape(Section):
+    """A band with a Gaussian response."""
+
+    name: Name
+    """Names it in results."""
+    centre_nm: Number = Field(ge=200, le=20_000)
+    """The middle of its response."""
+    fwhm_nm: Number = Field(ge=0, le=5000)
+    """Full width at half maximum."""
+    calibrated: bool = True
+    """False flags its results."""
+
+
+class Artifact(Section):
+    """A known flaw of the imager. The testbed can add it, and `reduce --remove` take it out."""
+
+    kind: Annotated[Literal["ghost", "echo", "wrap", "shift"], AnyCase]
+    """A mirrored copy; a displaced copy; light from before column 0; a displaced image."""
+    bands: tuple[Name, Name] | None = None
+    """The first and last band affected; all by default."""
+    strength: Number = Field(default=0, ge=-0.3, le=0.3)
+    """Of the copy, as a fraction of the image."""
+    columns: Number = Field(default=0, ge=-1000, le=1000)
+    """How far an echo or shift moves the image; how many of the last columns a wrap lights."""
+
+
+class Module(Section):
+    """One chip of a focal plane, with `columns` columns."""
+
+    name: Name
+    """Names it in tables."""
+    roll_deg: Number = Field(default=0, ge=-90, le=90)
+    """Added to the instrument's boresight_roll_deg."""
+    pitch_deg: Number = Field(default=0, ge=-90, le=90)
+    """Added to the instrument's boresight_pitch_deg."""
+
+
+class Instrument(Section):
+    """A line imager that looks along +Z with its columns along +Y."""
+
+    name: Name | None = None
+    """Names it in tables."""
+    columns: Whole = Field(ge=1, le=65_535)
+    """Detector elements across the scan, in one module."""
+    ifov_urad: Number = Field(ge=0.1, le=1e5)
+    """Angle between neighbouring columns."""
+    frame_rate_hz: Number = Field(ge=1e-3, le=1e6)
+    """Frames (image lines) each second."""
+    adc_bits: Whole = Field(default=12, ge=8, le=16)
+    """Width of a count."""
+    highest_count: Whole | None = Field(default=None, ge=1, le=65_535)
+    """Where it saturates, if that is below the ADC's full scale."""
+    dark_percent: Number = Field(default=6, ge=0, le=35)
+    """The usual dark level, of full scale."""
+    oversampling: Number | None = Field(default=None, ge=0.1, le=1000)
+    """For this instrument, in place of the view's."""
+    modules: tuple[Module, ...] = Field(default=(), max_length=100)
+    """Each gets one scan down the Moon's centre line."""
+    boresight_roll_deg: Number = Field(default=0.0, ge=-180, le=180)
+    """The imager's turn from the body axes about X, applied after the pitch."""
+    boresight_pitch_deg: Number = Field(default=0.0, ge=-180, le=180)
+    """The imager's turn from the body axes about Y."""
+    bands: tuple[BandShape, ...] = ()
+    """The bands, in the order of the data."""
+    bands_file: str | None = None
+    """The same as a table: band, centre_nm, fwhm_nm and perhaps calibrated."""
+    responses_file: str | None = None
+    """Measured spectral responses, to use in place of Gaussians."""
+    gains_file: str | None = None
+    """A table of band, gain_w_m2_sr_um_dn and perhaps column."""
+    assume_gains: bool = False
+    """With no gains_file, make up gains that put the full Moon near 60 % of full scale."""
+    artifacts: tuple[Artifact, ...] = ()
+    """Known ghosts, echoes and shifts."""
+
+    @property
+    def ifov_rad(self) -> float:
+        return self.ifov_urad * 1e-6
+
+    @property
+    def full_scale(self) -> int:
+        return self.highest_count or (1 << self.adc_bits) - 1
+
+    @property
+    def centre_column(self) -> float:
+        """Where the boresight falls, with columns counted from 0."""
+        return (self.columns - 1) / 2
+
+
+class Onboard(Section):
+    """Settings of the flight reduction."""
+
+    look_bands: tuple[Name, Name] | None = None
+    """The first and last of the bands that find the Moon and make the quick-look image."""
+    moon_dn: Whole = Field(default=8, ge=0, le=65_535)
+    """The rise, beyond six times the noise, that means the Moon."""
+    margin_px: Number = Field(default=16, ge=0, le=1000)
+    """Sky to sum with the Moon before and after it."""
+    apid: Whole = Field(default=100, ge=0, le=2046)
+    """The packets' application process identifier."""
+
+
+class Testbed(Section):
+    """The simulated sensor."""
+
+    read_noise_dn: Number = Field(default=2, ge=0, le=1000)
+    """Standard deviation of a count in the dark."""
+    electrons_per_dn: Number = Field(default=50, ge=0.1, le=1e9)
+    """Sets the shot noise."""
+    blur_px: Number = Field(default=0.45, ge=0.1, le=5)
+    """Standard deviation of the Gaussian core of the optics."""
+    wing_fraction: Number = Field(default=0.07, ge=0, le=0.5)
+    """Share of the light in the wings."""
+    wing_power: Number = Field(default=3, ge=2.2, le=8)
+    """The wings fall as this power of the distance."""
+    wing_px: Number = Field(default=2, ge=0.5, le=20)
+    """Where the wings begin."""
+    dead: tuple[tuple[Name, Whole], ...] = ()
+    """Band and column of each dead element."""
+    noisy: tuple[tuple[Name, Name, Whole], ...] = ()
+    """First band, last band and column of each run of noisy elements."""

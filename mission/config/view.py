@@ -1,0 +1,84 @@
+"""The mission file's `view` block."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from mission.config.section import (
+    Angle,
+    AnyCase,
+    Number,
+    Section,
+    Turn,
+    Whole,
+)
+
+
+class View(Section):
+    """When and how to look at the Moon."""
+
+    maneuver: Annotated[Literal["raster", "pitch", "roll", "none"], AnyCase] = "raster"
+    """Scans back and forth; one sweep; a roll to a fixed port; or no maneuver at all."""
+    phase_deg: tuple[Angle, Angle] = (4, 10)
+    """Smallest and largest absolute phase angle."""
+    target_phase_deg: Angle | None = None
+    """The absolute phase to get nearest to; the middle of the range by default."""
+    side: Annotated[Literal["before", "after", "either", "both"], AnyCase] = "either"
+    """Which side of full Moon to use; both makes two views a month."""
+    oversampling: Number = Field(default=8, ge=0.1, le=1000)
+    """Frames for each pixel's width of motion across the Moon."""
+    rate_deg_s: Number | None = Field(default=None, ge=1e-5, le=30)
+    """The scan rate, in place of an oversampling."""
+    overshoot_deg: Number = Field(default=1.0, ge=0, le=45)
+    """Steady motion beyond each limb."""
+    guard_px: Number = Field(default=4, ge=0, le=10_000)
+    """Sky wanted on each side of the disk."""
+    capture_probability: Number = Field(default=0.997, gt=0, le=0.999999)
+    """Chance that at least one scan holds the whole disk and its guard."""
+    in_shadow: bool = True
+    """Keep the whole maneuver in the Earth's umbra."""
+    earth_limb_km: Number = Field(default=100, ge=0, le=100_000)
+    """Height above the Earth that the line of sight to the whole disk must clear."""
+    sun_keepout_deg: Angle = 30
+    """Least angle from the boresight to the Sun, even when the Earth hides it."""
+    roll_deg: tuple[Turn, Turn] = (-20, 20)
+    """For a roll: the least and most allowed."""
+    field_deg: tuple[Angle, Angle] | None = None
+    """For none: the field's full width along X and Y; by default the Moon must cross the slit."""
+    instruments: Annotated[Literal["together", "alternate"], AnyCase] = "together"
+    """Serve two instruments in one raster, or in alternate months."""
+    max_orbits: Whole = Field(default=4, ge=1, le=16)
+    """How many orbits the scans of several modules or instruments may spill over."""
+    max_scans_per_orbit: Whole = Field(default=100, ge=1, le=100)
+    """Makes them spill sooner."""
+    tie_orbits: bool = False
+    """Scan the last module of each orbit again in the next, to tie the two together."""
+    libration_weight: Number = Field(default=0, ge=0, le=100)
+    """Degrees of phase to give up for each degree of libration that matches better."""
+    target_libration_deg: tuple[Turn, Turn] | None = None
+    """The latitude and longitude to match; by default those of the first view."""
+
+    @field_validator("phase_deg", "roll_deg")
+    @classmethod
+    def _in_order(cls, value: tuple[float, float]) -> tuple[float, float]:
+        if value[0] >= value[1]:
+            raise ValueError("give the smaller angle first")
+        return value
+
+    @model_validator(mode="after")
+    def _target_in_range(self) -> Self:
+        low, high = self.phase_deg
+        if not low <= self.aim_phase_deg <= high:
+            raise ValueError(
+                f"target_phase_deg is {self.aim_phase_deg:g}, outside phase_deg "
+                f"[{low:g}, {high:g}]; move it into that range"
+            )
+        return self
+
+    @property
+    def aim_phase_deg(self) -> float:
+        return sum(self.phase_deg) / 2 if self.target_phase_deg is None else self.target_phase_deg
