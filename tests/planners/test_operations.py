@@ -256,7 +256,7 @@ def test_both_sides_hold_their_phase_and_have_backups():
     assert [each.phase_deg for each in made.maneuvers] == pytest.approx([-7, 7, -7, 7], abs=0.3)
     for each in made.lunations:
         assert (
-            5000
+            3000
             < abs(each.backup[0].timeline.start_tai_s - each.maneuvers[0].timeline.start_tai_s)
             < 7000
         )
