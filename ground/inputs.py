@@ -18,6 +18,7 @@ from ground.reduction.photometry import ScanResult, photometry
 from ground.reduction.product import product_sums
 from ground.reduction.settings import Settings, facts_of
 from ground.reduction.stack import read_stack
+from ground.reduction.sums import Sums
 from mission.errors import InputError
 from mission.files.netcdf import is_netcdf
 from mission.files.tables import has_columns
@@ -108,30 +109,32 @@ def cube_image(cube: Cube, settings: Settings) -> CleanImage:
         return replace(image, facts=replace(image.facts, sources=(*hashes, *facts.sources)))
 
 
-def _reduce_packets(path: Path, settings: Settings) -> list[ScanResult]:
+def packet_sums(path: Path, settings: Settings) -> tuple[list[Sums], list[str]]:
+    """The scans in a file of packets, and a line for each that has no use."""
     telemetry, found, failed = read_packets(path), [], []
     for number, product in enumerate(telemetry.products, 1):
-        with naming(path):
-            facts = facts_of(
-                path, product.config.shape, Ancillary.from_words(product.config.ancillary), settings
-            )
-        name = path.name + (f" scan {number}" if len(telemetry.products) > 1 else "")
+        known = Ancillary.from_words(product.config.ancillary)
+        facts = facts_of(path, product.config.shape, known, settings)
         facts = replace(
             facts,
-            name=name,
+            name=path.name + (f" scan {number}" if len(telemetry.products) > 1 else ""),
             sources=(source_of(path), *facts.sources),
             notes=facts.notes + telemetry.problems,
         )
         if telemetry.problems or product.losses():
             facts = facts.flagged("damaged_packets")
         try:
-            found.append(photometry(product_sums(product, facts, settings), settings))
+            found.append(product_sums(product, facts, settings))
         except InputError as error:
-            failed.append("; ".join([f"{path.with_name(name)}: {error}", *product.losses()]))
+            scan = f"scan {number}: " * (len(telemetry.products) > 1)
+            failed.append("; ".join([f"{scan}{error}", *product.losses()]))
     if not found:
         raise InputError(failed[0])
-    first = found[0].observation
-    return [
-        replace(found[0], observation=replace(first, notes=(*first.notes, *failed))),
-        *found[1:],
-    ]
+    return found, failed
+
+
+def _reduce_packets(path: Path, settings: Settings) -> list[ScanResult]:
+    with naming(path):
+        (first, *rest), failed = packet_sums(path, settings)
+        first = replace(first, facts=replace(first.facts, notes=(*first.facts.notes, *failed)))
+        return [photometry(sums, settings) for sums in (first, *rest)]

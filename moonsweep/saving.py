@@ -1,6 +1,6 @@
 """Writing reduced views, in the formats that the file names ask for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,7 @@ from ground.formats.exchange import exchange_text
 from ground.formats.glod import write_glod
 from ground.results import result_document, result_table, write_netcdf
 from mission import InputError, format_time
-from mission.files.writing import file_stem, json_text, refuse_input, staged
+from mission.files.writing import file_stem, json_text, refuse_input, staged, write_files
 
 SUFFIXES = (".csv", ".json", ".nc", ".html")
 
@@ -23,6 +23,13 @@ def check_outputs(
         if path.suffix.lower() not in suffixes:
             raise InputError(f"{path}: cannot be written; end its name with {', '.join(suffixes)}")
         refuse_input(path, inputs)
+
+
+def save_texts(contents: Mapping[Path, str | bytes], inputs: Sequence[Path]) -> None:
+    """All of the files or none, and never over an input."""
+    for path in contents:
+        refuse_input(path, inputs)
+    write_files(contents)
 
 
 def save_views(

@@ -66,6 +66,7 @@ def make_plan(
     days: float | None = None,
     *,
     forecast: bool = False,
+    backups: bool = True,
 ) -> Plan:
     """Plan each lunation of a span; with no span, the feasible one nearest the orbit's epoch."""
     events, forecast = mission_events(mission), forecast or orbit.is_design
@@ -75,7 +76,7 @@ def make_plan(
     if start_tai_s is None and days is None:
         for tried, span in enumerate(lunations_near_epoch(orbit)):
             lunations += _plan_lunation(
-                Setting(mission, usable, span, events, forecast), span, None
+                Setting(mission, usable, span, events, forecast), span, None, backups
             )
             if any(each.maneuvers for each in lunations):
                 nearest = lunations[0].reason
@@ -91,12 +92,14 @@ def make_plan(
         warnings += coverage_warnings(usable, setting.span)
         for span in lunations_in(setting.span):
             first = next((each.maneuvers[0] for each in lunations if each.maneuvers), None)
-            lunations += _plan_lunation(setting, span, first)
+            lunations += _plan_lunation(setting, span, first, backups)
     plan = Plan(mission, orbit, events, tuple(lunations), forecast, ())
     return replace(plan, warnings=(*warnings, *_warnings(plan, usable)))
 
 
-def _plan_lunation(setting: Setting, span: Span, first: Maneuver | None) -> Iterator[Lunation]:
+def _plan_lunation(
+    setting: Setting, span: Span, first: Maneuver | None, backups: bool
+) -> Iterator[Lunation]:
     mission, view = setting.mission, setting.mission.view
     detectors = detectors_of(mission)
     if mission.second_instrument and view.instruments == "alternate":
@@ -124,7 +127,8 @@ def _plan_lunation(setting: Setting, span: Span, first: Maneuver | None) -> Iter
             yield Lunation(span, windows, reason=which + str(shortfall))
             continue
         _refuse_expired(setting, maneuvers[0].timeline.start_tai_s)
-        yield Lunation(span, windows, tuple(maneuvers), tuple(designer.backup(maneuvers)))
+        backup = designer.backup(maneuvers) if backups else ()
+        yield Lunation(span, windows, tuple(maneuvers), tuple(backup))
 
 
 def _warnings(plan: Plan, usable: Orbit) -> Iterator[str]:

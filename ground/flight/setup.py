@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ground.ancillary import Ancillary
+from ground.gain_table import GainTable
 from mission.config.schema import Mission
 from mission.errors import InputError
 from mission.files.text import naming
+from mission.files.writing import csv_text
 from mission.light.bands import band_range, instrument_bands
 from mission.light.gains import instrument_gains
 from mission.vectors import Array
@@ -65,6 +67,35 @@ def flight_setup(
     if gains is None:
         return FlightSetup(config, None, None, tuple(warnings))
     return FlightSetup(config, *fixed_point(gains.w_m2_sr_um_dn), tuple(warnings))
+
+
+def onboard_gains_file(
+    mission: Mission, table: GainTable | None, t_tai_s: float | None, binary: bool
+) -> tuple[str | bytes, list[str]]:
+    """The gains to send up, and warnings. A band's unit stays that of the mission's own gains, so
+    that the on-board radiance sums keep their scale as the factors change."""
+    bands = instrument_bands(mission.instrument)
+    names, gains = [band.name for band in bands], instrument_gains(mission.instrument, bands, False)
+    if gains is None or (table is None) != (t_tai_s is None):
+        raise InputError(
+            f"{mission.name}: needs instrument.gains_file, and --time with a gain table"
+        )
+    warnings = ["the gains are assumed"] * (gains.source is None)
+    (_, unit), factors = fixed_point(gains.w_m2_sr_um_dn), np.ones(len(names))
+    if table and t_tai_s is not None:
+        factors = table.factors(names, t_tai_s)
+        warnings += [
+            "the time is outside the gain table, so its nearest gains are used"
+        ] * table.at(names[0], t_tai_s)[2]
+    fixed = fixed_point(gains.w_m2_sr_um_dn * factors[:, None], unit)[0]
+    if binary:
+        return fixed.astype(">u4").tobytes(), warnings
+    columns = ["band", "column", "gain_q20", "unit_w_m2_sr_um_dn"]
+    rows = (
+        dict(zip(columns, (names[b], c, int(q), f"{unit[b]:.9g}"), strict=True))
+        for (b, c), q in np.ndenumerate(fixed)
+    )
+    return csv_text(columns, rows, ["moonsweep on-board gains, format 1"]), warnings
 
 
 def fixed_point(gains: Array, unit: Array | None = None) -> tuple[Array, Array]:

@@ -33,6 +33,8 @@ class Coverage:
     outside: Array
     """For each band, the further share of its light that the wings kept out of the sum."""
     outside_noise: Array
+    wing_share: Array
+    """Of each band's light, in wings of the model's shape."""
 
     @property
     def wing_error(self) -> Array:
@@ -83,7 +85,15 @@ def coverage_of(sums: Sums, flat_dn: Array, method: str) -> Coverage:
     )
     noise = abs(lever) * halo_noise / np.maximum(np.abs(sums.column_dn.sum(axis=1)), 1e-300)
     captured = min(round(float(share.sum()), 9), 1.0)
-    return Coverage(kind, captured, share, band_share, excess / (1 + excess), noise)
+    return Coverage(
+        kind,
+        captured,
+        share,
+        band_share,
+        excess / (1 + excess),
+        noise,
+        excess * core.sum() / max(-d_sum, 1e-12),
+    )
 
 
 def band_shifts_px(profiles: Array, reference: Array) -> Array:

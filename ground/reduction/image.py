@@ -127,7 +127,7 @@ def image_sums(image: CleanImage, settings: Settings) -> Sums:
         quantised=stack.quantised,
         shot_dn=nothing if stack.shot_dn is None else stack.shot_dn,
         saturated=nothing if stack.saturated is None else stack.saturated,
-        bad=image.bad.mean(axis=1),
+        bad=image.bad,
         missing=image.missing / max(((outside < 0) & image.known).sum(), 1),
         gaps=(int(gaps[:, 1].sum()), int(gaps[:, 1].max(initial=0))),
         bit_errors=stack.bit_errors,

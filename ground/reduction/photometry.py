@@ -92,7 +92,7 @@ def photometry(sums: Sums, settings: Settings) -> ScanResult:
         "missing_data": sums.missing > 0,
         "no_signal": np.hypot(terms["noise"], terms["dark"]) > 20 * (intensity > 0),
         "dark_unknown": [dark.uncertainty_dn == UNKNOWN_DN for dark in darks],
-        "bad_elements": sums.bad > 0.05,
+        "bad_elements": sums.bad.mean(axis=1) > 0.05,
         "not_calibrated": [name in facts.not_calibrated for name in facts.band_names],
     }
     if np.all(band_flags["no_signal"]):
@@ -100,7 +100,7 @@ def photometry(sums: Sums, settings: Settings) -> ScanResult:
     void = (
         (sums.saturated > _MOST_SATURATED * on_disk)
         | (sums.missing > _MOST_MISSING)
-        | (sums.bad > 0.5)
+        | (sums.bad.mean(axis=1) > 0.5)
     )
     void |= (
         np.array(band_flags["no_signal"])
@@ -116,7 +116,7 @@ def photometry(sums: Sums, settings: Settings) -> ScanResult:
         ),
         "noise_dn": np.array([dark.noise_dn for dark in darks]),
         "outside_percent": 100 * coverage.outside,
-        "replaced_elements": np.rint(sums.bad * sums.column_dn.shape[1]),
+        "replaced_elements": sums.bad.sum(axis=1),
     }
     bands = (
         BandResult(

@@ -112,7 +112,7 @@ def product_sums(product: Product, facts: Facts, settings: Settings) -> Sums:
         quantised=True,
         shot_dn=product.records[Kind.BAND]["shot"] / SHOT_PER_DN * product.config.repair,
         saturated=(elements["saturated"] * ~bad).sum(axis=1),
-        bad=(elements["fault"] != 0).mean(axis=1),
+        bad=elements["fault"] != 0,
         missing=np.where(present.all(axis=1), 0, np.maximum(lost, 1e-9)),
         gaps=(r.filled, r.longest_gap),
         bit_errors=r.bit_errors,

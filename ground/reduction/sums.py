@@ -40,6 +40,7 @@ class Sums:
     shot_dn: Array
     saturated: Array
     bad: Array
+    """[band, column]."""
     missing: Array
     """The share of the Moon's samples that had to be made up."""
     gaps: tuple[int, int]

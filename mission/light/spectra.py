@@ -1,5 +1,6 @@
 """Solar and laboratory spectra."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -7,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from configs import DATA_DIR
-from mission.errors import InputError
+from mission.errors import InputError, listing
 from mission.files.columns import parse_blocks
+from mission.files.numbers import parse_number
 from mission.files.text import Source, naming, read_text
 from mission.vectors import Array
 
@@ -68,6 +70,26 @@ def read_reflectance(path: str | Path) -> Spectrum:
             "give fractions or percentages above 0, and leave out bad wavelengths"
         )
     return Spectrum(found.name, found.wavelength_nm, values, found.source)
+
+
+def read_mixture(parts: Sequence[str]) -> Spectrum:
+    """Reflectance spectra given as `FILE` or `FILE=SHARE`, mixed where they all reach."""
+    pairs = [
+        part.rpartition("=")[::2] if "=" in part and not Path(part).exists() else (part, "1")
+        for part in parts
+    ]
+    spectra, shares = (
+        [read_reflectance(path) for path, _ in pairs],
+        [parse_number(s) for _, s in pairs],
+    )
+    low, high = max(s.wavelength_nm[0] for s in spectra), min(s.wavelength_nm[-1] for s in spectra)
+    if min(shares) <= 0 or low >= high:
+        raise InputError(
+            f"{listing(parts)}: cannot be mixed; give positive shares, and spectra that overlap"
+        )
+    nm = np.unique(np.concatenate([each.wavelength_nm for each in spectra]).clip(low, high))
+    values = np.average([each.at(nm) for each in spectra], axis=0, weights=shares)
+    return Spectrum(" and ".join(each.name for each in spectra), nm, values)
 
 
 def read_solar(path: str | Path | None) -> Spectrum:

@@ -7,7 +7,17 @@ from typing import Annotated
 
 import typer
 
-from moonsweep.cli import calibration, demo, flight, geometry, hil, missions, planning
+from moonsweep.cli import (
+    analysis,
+    calibration,
+    demo,
+    flight,
+    geometry,
+    hil,
+    missions,
+    planning,
+    sensor,
+)
 from moonsweep.cli.output import print_errors
 
 BAD_INPUT = 2
@@ -29,6 +39,11 @@ for command in (
     calibration.reduce,
     calibration.model,
     calibration.compare,
+    analysis.trend,
+    analysis.gains,
+    analysis.views_needed,
+    sensor.characterize,
+    analysis.fit,
 ):
     app.command()(command)
 app.add_typer(hil.app)

@@ -1,6 +1,6 @@
 """The `reduce`, `compare` and `model` commands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,22 +32,31 @@ class Batch:
     usgs: Annotated[
         Path | None, Option(metavar="DIR", help="Write a USGS exchange file for each view.")
     ] = None
+    gain_table: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Apply these gains against time.")
+    ] = None
     join: Annotated[bool, Option(help="Join the scans of one raster into one view.")] = True
     jobs: Annotated[int, Option(metavar="N", min=1, max=256, help="Files to reduce at once.")] = 1
     json: Json = False
 
     def reduced(self, inputs: list[Path], settings: "Settings") -> "Views":
-        from ground import reduce_views
+        from ground import read_gain_table, reduce_views
         from ground.inputs import files_in
         from moonsweep.saving import check_outputs
 
         check_outputs(self.out or [], files_in(inputs))
-        return reduce_views(
+        table = read_gain_table(self.gain_table) if self.gain_table else None
+        views = reduce_views(
             inputs,
             settings,
             join=self.join,
             jobs=self.jobs,
             progress=lambda items, count: progress(items, count, "reducing"),
+        )
+        return (
+            replace(views, observations=tuple(map(table.applied, views.observations)))
+            if table
+            else views
         )
 
     def deliver(self, views: "Views") -> None:

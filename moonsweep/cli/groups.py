@@ -18,6 +18,7 @@ from moonsweep.cli.options import (
     Time,
     numbers_of,
     time_of,
+    words_of,
 )
 
 if TYPE_CHECKING:
@@ -121,7 +122,7 @@ class Reduction:
             self.aperture,
             self.wings,
             source if source.isalpha() else numbers_of("--oversampling", source, 1)[0],
-            self.remove.lower().replace(",", " ").split(),
+            words_of(self.remove.lower()),
             self.radiance,
             self.layout and self.layout.lower(),
             self.operator,

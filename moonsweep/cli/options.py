@@ -55,6 +55,9 @@ FaultNames = Annotated[
         "sample), drops (a frame), dead, noisy, ghost, echo, wrap, shift, stuck; or off: no-NAME.",
     ),
 ]
+Report = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Write a report with plots.")
+]
 Seed = Annotated[int, Option("--seed", min=0, help="Seeds the noise and the faults.")]
 
 
@@ -64,6 +67,11 @@ def time_of(flag: str, text: str | None) -> float | None:
 
     with naming(flag):
         return None if text is None else parse_time(text)
+
+
+def words_of(text: str) -> list[str]:
+    """A list given with commas."""
+    return [word.strip() for word in text.split(",") if word.strip()]
 
 
 def numbers_of(flag: str, text: str, count: int | None = None) -> list[float]:

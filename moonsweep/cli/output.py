@@ -6,6 +6,8 @@ from typing import TypeVar
 
 import typer
 
+from moonsweep.shown import shown
+
 _T = TypeVar("_T")
 
 
@@ -30,6 +32,16 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         print("  ".join(line).rstrip())
 
 
+def print_rows(
+    rows: Sequence[Mapping[str, object]], keys: Sequence[str] = (), form: str = ".6g"
+) -> None:
+    """Those of the keys that the rows have, or all of theirs; nothing if there are no rows."""
+    if rows:
+        kept = [key for key in keys or rows[0] if key in rows[0]]
+        print_table(kept, ([shown(row[key], form) for key in kept] for row in rows))
+        print()
+
+
 def print_values(values: Mapping[str, object], as_json: bool) -> None:
     """A flat document, as JSON or as a name and a value on each line."""
     if as_json:
@@ -37,8 +49,8 @@ def print_values(values: Mapping[str, object], as_json: bool) -> None:
         return
     width = max(map(len, values))
     for name, value in values.items():
-        shown = ", ".join(map(str, value)) or "none" if isinstance(value, list) else value
-        print(f"{name:{width}}  {shown}")
+        text = ", ".join(map(str, value)) or "none" if isinstance(value, list) else value
+        print(f"{name:{width}}  {text}")
 
 
 def progress(items: Iterable[_T], total: int, what: str) -> Iterable[_T]:

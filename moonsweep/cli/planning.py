@@ -15,6 +15,7 @@ from moonsweep.cli.options import (
     Sat,
     Start,
     time_of,
+    words_of,
 )
 from moonsweep.cli.output import negative_answer, print_json, print_table, warn
 from moonsweep.shown import shown
@@ -95,7 +96,7 @@ def plan(
             from planners.commands import EXAMPLE
 
             template = EXAMPLE
-        exports = export.lower().replace(",", " ").split()
+        exports = words_of(export.lower())
         try:
             document = write_plan(
                 made,

@@ -3,11 +3,13 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache, wraps
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
@@ -71,3 +73,40 @@ def _templates() -> Environment:
 def render(template: str, **values: Any) -> str:
     page = _templates().get_template(template)
     return page.render(version=VERSION, created_utc=creation_time(), **values) + "\n"
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    figures: Sequence[str] = ()
+    tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+    lines: Sequence[str] = ()
+    code: str = ""
+
+
+def sections_page(title: str, sections: Sequence[Section], notes: Sequence[str] = ()) -> str:
+    """A page of figures and tables. Columns that hold lists or blocks are left to the JSON."""
+
+    def plain_keys(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        return [
+            key for key in rows[0] if not any(isinstance(row[key], list | dict) for row in rows)
+        ]
+
+    return render(
+        "sections.html", title=title, sections=sections, notes=notes, plain_keys=plain_keys
+    )
+
+
+@embedded
+def against_wavelength(
+    rows: Sequence[Mapping[str, Any]], key: str, sigma_key: str, scale: float = 1.0
+) -> Figure:
+    """One column of a table with its 1 sigma, which is multiplied by `scale`."""
+    page = figure(3.2)
+    axes = page.subplots()
+    nm, values, sigmas = (
+        np.array([row[k] for row in rows], float) for k in ("wavelength_nm", key, sigma_key)
+    )
+    axes.errorbar(nm, values, sigmas * scale, fmt="o", ms=3, color=BLUE, ecolor=GREY)
+    axes.set(xlabel="wavelength (nm)", ylabel=key.replace("_", " "))
+    return page

@@ -17,11 +17,11 @@ from planners import make_plan, read_plan, write_plan
 from tests.support import rows_of
 
 
-def flown(folder, plan, scan=None, faults=("all",), seed=0, mission=None):
+def flown(folder, plan, scan=None, faults=("all",), seed=0, mission=None, maneuver=1):
     """A cube, its packets, and the true irradiance times each band's change of gain."""
     mission = mission or plan.mission
     chosen = Faults.named(faults, mission, len(mission.instrument.bands), seed)
-    made = simulate_scan(mission, plan.maneuver(1), scan, chosen, seed=seed)
+    made = simulate_scan(mission, plan.maneuver(maneuver), scan, chosen, seed=seed)
     made.write(header := folder / f"scan{scan}.hdr")
     cube = open_envi(header)
     packets = header.with_suffix(".packets")

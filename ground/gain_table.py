@@ -1,0 +1,90 @@
+"""Gains against time: a factor on each band's calibration."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ground.observation import BandResult, Observation
+from mission.errors import InputError, listing
+from mission.files.tables import read_table
+from mission.files.text import Source
+from mission.files.writing import csv_text
+from mission.times import format_times
+from mission.vectors import Array
+
+GAIN_FORMAT = 1
+_COLUMNS = ["time_utc", "band", "gain_factor", "uncertainty_percent"]
+
+
+@dataclass(frozen=True)
+class GainTable:
+    curves: dict[str, Array]
+    """For each band: rows of rising times, factors, and their 1 sigma in percent."""
+    comments: tuple[str, ...] = ()
+    source: Source | None = None
+
+    def at(self, band: str, t_tai_s: float) -> tuple[float, float, bool]:
+        """The factor, its 1 sigma, and whether the time is outside the table, where it is held."""
+        t, factors, sigmas = self.curves[band]
+        outside = not t[0] - 1 <= t_tai_s <= t[-1] + 1
+        return float(np.interp(t_tai_s, t, factors)), float(np.interp(t_tai_s, t, sigmas)), outside
+
+    def factors(self, bands: Sequence[str], t_tai_s: float) -> Array:
+        if missing := [name for name in bands if name not in self.curves]:
+            raise InputError(f"the gain table has no band {listing(missing)}; add it")
+        return np.array([self.at(name, t_tai_s)[0] for name in bands])
+
+    def applied(self, view: Observation) -> Observation:
+        """A band that the table lacks is flagged, and gets no irradiance."""
+        if view.t_tai_s is None:
+            return view
+        bands = tuple(self._applied(band, view.t_tai_s) for band in view.bands)
+        return replace(view, bands=bands, sources=(*view.sources, *filter(None, [self.source])))
+
+    def scaled(self, factors: Mapping[str, float]) -> "GainTable":
+        """With a further factor on some bands."""
+        return replace(
+            self, curves={n: c * [[1], [factors.get(n, 1)], [1]] for n, c in self.curves.items()}
+        )
+
+    def text(self) -> str:
+        rows = (
+            dict(zip(_COLUMNS, (time, band, f"{factor:.7f}", f"{sigma:.4f}"), strict=True))
+            for band, (t, factors, sigmas) in self.curves.items()
+            for time, factor, sigma in zip(format_times(t), factors, sigmas, strict=True)
+        )
+        head = [f"moonsweep gain table, format {GAIN_FORMAT}", "Multiply radiance by gain_factor."]
+        return csv_text(_COLUMNS, rows, [*head, *self.comments])
+
+    def _applied(self, band: BandResult, t_tai_s: float) -> BandResult:
+        if band.name not in self.curves:
+            return replace(band, irradiance_w_m2_um=np.nan, flags=(*band.flags, "no_gain"))
+        factor, sigma, outside = self.at(band.name, t_tai_s)
+        return replace(
+            band,
+            irradiance_w_m2_um=band.irradiance_w_m2_um * factor,
+            discrepancy_percent=(100 + band.discrepancy_percent) * factor - 100,
+            budget_percent=band.budget_percent | {"gain": sigma},
+            flags=(*band.flags, *["gain_extrapolated"] * outside),
+        )
+
+
+def read_gain_table(path: str | Path) -> GainTable:
+    table = read_table(path, _COLUMNS[:3])
+    table.require_format(GAIN_FORMAT)
+    rows = np.stack(
+        [
+            table.times("time_utc"),
+            table.within("gain_factor", 0.01, 16),
+            table.within("uncertainty_percent", 0, 1e3, 0.0),
+        ]
+    )
+    order, curves = np.argsort(rows[0], kind="stable").tolist(), dict[str, list[int]]()
+    names = table.texts("band")
+    for row in order:
+        if (own := curves.setdefault(names[row], [])) and rows[0, own[-1]] == rows[0, row]:
+            raise table.error(row, f"repeats band {names[row]} at the same time; keep one")
+        own.append(row)
+    return GainTable({name: rows[:, own] for name, own in curves.items()}, source=table.source)

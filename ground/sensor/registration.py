@@ -1,0 +1,66 @@
+"""Where each band lies, and how evenly the columns respond (Kieffer et al. 2002, 4.1, 4.4)."""
+
+import numpy as np
+from scipy.ndimage import binary_dilation, gaussian_filter1d, map_coordinates
+
+from ground.reduction.coverage import Coverage
+from ground.reduction.sums import Sums
+from mission.vectors import Array
+
+
+def profile_shift(
+    profile: Array, reference: Array, pixel: float = 1.0, bad: Array | None = None
+) -> tuple[float, float]:
+    """How far a profile lies from another, and the 1 sigma, in pixels of `pixel` samples.
+
+    Slopes are matched, so the limb and the craters count and a faint echo hardly does.
+    Samples near `bad` ones are left out, since a replaced element on the limb would move it.
+    """
+    own, base = (
+        gaussian_filter1d(a, max(pixel, 1), order=1, mode="nearest") for a in (profile, reference)
+    )
+    edge = round(5 * pixel)
+    places = np.arange(len(base))[edge:-edge]
+    if bad is not None:
+        places = places[~binary_dilation(bad, iterations=3)[places]]
+    if len(places) < 8:
+        return np.nan, np.nan
+    whole = np.arange(-round(3 * pixel), round(3 * pixel) + 1)
+    shift = float(whole[np.argmax([own[places] @ base[places - each] for each in whole])])
+    weights = np.ones(len(places))
+    for _ in range(8):
+        moved, before, after = (
+            map_coordinates(base, [places - shift + d], mode="nearest") for d in (0, 0.05, -0.05)
+        )
+        design = np.stack([moved, (after - before) / 0.1], axis=1)
+        weighted = design * weights[:, None]
+        scale, step = np.linalg.lstsq(weighted, own[places] * weights)[0]
+        shift += float(np.clip(step / scale, -pixel, pixel))
+        # What the band alone shows, such as the limb of an echo, loses its weight.
+        rest = own[places] - design @ [scale, step]
+        usual = 4 * np.median(np.abs(rest)) + 0.02 * np.abs(scale * moved) + 1e-300
+        weights = 1 / np.hypot(1, rest / usual)
+    scatter = np.std(rest * weights) * 2 * np.sqrt(pixel)  # smoothing ties samples
+    sigma = scatter * np.sqrt(np.linalg.pinv(weighted.T @ weighted)[1, 1]) / abs(scale) / pixel
+    return shift / pixel, float(np.hypot(sigma, 0.005))
+
+
+def shift_across(
+    sums: Sums, flat_dn: Array, band: int, echo_columns: int = 0
+) -> tuple[float, float]:
+    """A band's place against the broad band. A dead element leaves a gap in an echo too."""
+    broad = sums.facts.look_bands
+    bad = (
+        sums.bad[band]
+        | np.roll(sums.bad[band], echo_columns)
+        | (sums.bad[broad].mean(axis=0) > 0.1)
+    )
+    return profile_shift(flat_dn[band], flat_dn[broad].sum(axis=0), bad=bad)
+
+
+def cross_track(flat_dn: Array, coverage: Coverage) -> Array:
+    """Each column's sum over the albedo map's at the same view, about 1; NaN near the limb."""
+    share = coverage.column_share
+    inside = share > 0.45 * share.max()
+    ratio = np.where(inside, flat_dn / np.where(inside, share, 1), np.nan)
+    return np.asarray(ratio / np.nanmedian(ratio))

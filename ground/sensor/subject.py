@@ -1,0 +1,69 @@
+"""A cleaned image beside the model of what it should show."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ground.disk.locating import Look
+from ground.reduction.coverage import Coverage
+from ground.reduction.image import CleanImage, relative_gains
+from ground.reduction.sums import Sums
+from mission.vectors import Array
+
+_MOST_BANDS = 8
+
+
+@dataclass(frozen=True)
+class Subject:
+    image: CleanImage
+    sums: Sums
+    coverage: Coverage
+
+    @cached_property
+    def grid(self) -> tuple[Array, Array]:
+        """Each pixel's place on the disk, in lunar radii."""
+        stack = self.image.stack
+        frames = Look(self.image.known, stack.first_frame, stack.step).frames
+        return self.image.disk.ellipse.on_disk(np.arange(stack.values.shape[2]), frames[:, None])
+
+    @cached_property
+    def outside_px(self) -> Array:
+        return self.image.outside_px()
+
+    @cached_property
+    def wings(self) -> Array:
+        return self.image.disk.template.wings(*self.grid)
+
+    @cached_property
+    def flat(self) -> Array:
+        return relative_gains(self.image.facts, self.sums.column_dn.shape)
+
+    def bright(self) -> Array:
+        """The bands that see the Moon well."""
+        level = self.sums.column_dn.sum(axis=1) / self.sums.samples
+        return np.flatnonzero((level > 3 * self.sums.masd_dn) & (level > 0))
+
+    def some_bands(self) -> Iterator[int]:
+        """A few that stand for the rest, and are calibrated if any are."""
+        facts = self.image.facts
+        good = [
+            b for b in self.bright() if facts.band_names[b] not in facts.not_calibrated
+        ] or list(self.bright())
+        picks = np.unique(
+            np.linspace(0, len(good) - 1, min(len(good), _MOST_BANDS)).round().astype(int)
+        )
+        return (int(good[n]) for n in picks)
+
+    def shares(self, band: int) -> Array:
+        """A band's image on the template's scale: shares of the Moon's light in a square radius."""
+        ellipse, flat = self.image.disk.ellipse, self.flat[band]
+        whole = (
+            (self.sums.column_dn[band] @ flat)
+            / self.coverage.band_share[band]
+            / (1 - self.coverage.outside[band])
+        )
+        return np.asarray(
+            self.image.stack.values[band] * flat * (ellipse.radius_x * ellipse.radius_y / whole)
+        )
