@@ -11,24 +11,40 @@ from ground.trends.model_fit import fit_model, read_reflectances
 from ground.trends.series import read_series
 from ground.trends.spectral import double_ratio, smoothing_factors
 from ground.trends.trend import Trend, fit_trend, views_needed
+from ground.vicarious.absolute import absolute_gains
+from ground.vicarious.campaigns import read_campaigns
+from ground.vicarious.differences import compare_site
+from ground.vicarious.langley import fit_langley
+from ground.vicarious.prediction import predict_radiance
+from ground.vicarious.site import Site
+from ground.vicarious.smile import read_smile
+from ground.vicarious.transects import site_reflectance
 
 __all__ = [
     "BandResult",
     "GainTable",
     "Observation",
     "Settings",
+    "Site",
     "Trend",
     "Views",
+    "absolute_gains",
     "characterize_file",
+    "compare_site",
     "compare_views",
     "double_ratio",
     "estimate_boresight",
+    "fit_langley",
     "fit_model",
     "fit_trend",
+    "predict_radiance",
+    "read_campaigns",
     "read_gain_table",
     "read_reflectances",
     "read_series",
+    "read_smile",
     "reduce_views",
+    "site_reflectance",
     "smoothing_factors",
     "views_needed",
 ]

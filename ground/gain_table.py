@@ -49,14 +49,16 @@ class GainTable:
             self, curves={n: c * [[1], [factors.get(n, 1)], [1]] for n, c in self.curves.items()}
         )
 
+    def rows(self) -> list[dict[str, object]]:
+        return [
+            dict(zip(_COLUMNS, (time, band, round(factor, 7), round(sigma, 4)), strict=True))
+            for band, curve in self.curves.items()
+            for time, factor, sigma in zip(format_times(curve[0]), *curve[1:].tolist(), strict=True)
+        ]
+
     def text(self) -> str:
-        rows = (
-            dict(zip(_COLUMNS, (time, band, f"{factor:.7f}", f"{sigma:.4f}"), strict=True))
-            for band, (t, factors, sigmas) in self.curves.items()
-            for time, factor, sigma in zip(format_times(t), factors, sigmas, strict=True)
-        )
         head = [f"moonsweep gain table, format {GAIN_FORMAT}", "Multiply radiance by gain_factor."]
-        return csv_text(_COLUMNS, rows, [*head, *self.comments])
+        return csv_text(_COLUMNS, self.rows(), [*head, *self.comments])
 
     def _applied(self, band: BandResult, t_tai_s: float) -> BandResult:
         if band.name not in self.curves:
@@ -81,10 +83,4 @@ def read_gain_table(path: str | Path) -> GainTable:
             table.within("uncertainty_percent", 0, 1e3, 0.0),
         ]
     )
-    order, curves = np.argsort(rows[0], kind="stable").tolist(), dict[str, list[int]]()
-    names = table.texts("band")
-    for row in order:
-        if (own := curves.setdefault(names[row], [])) and rows[0, own[-1]] == rows[0, row]:
-            raise table.error(row, f"repeats band {names[row]} at the same time; keep one")
-        own.append(row)
-    return GainTable({name: rows[:, own] for name, own in curves.items()}, source=table.source)
+    return GainTable(table.curves("band", rows, "time"), source=table.source)

@@ -179,3 +179,9 @@ def plain(values: dict[str, Any]) -> dict[str, Any]:
         else v
         for key, v in values.items()
     }
+
+
+def plain_rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    """The same for each row of some columns."""
+    rows = zip(*columns.values(), strict=True)
+    return [plain(dict(zip(columns, row, strict=True))) for row in rows]

@@ -27,11 +27,23 @@ def expected(name):
     return rows_of(ROOT / "tests" / "expected" / name)
 
 
+def skip_outside_ci(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def saved(path, rows):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
+
+
 def sample(name):
     """A file made by someone else, which cannot be distributed with the project."""
     folder = ROOT.parent / "shared" / "samples"
     if not folder.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared/samples is missing")
+        skip_outside_ci("../shared/samples is missing")
     return folder / name
 
 

@@ -83,10 +83,12 @@ def onboard_gains_file(
     warnings = ["the gains are assumed"] * (gains.source is None)
     (_, unit), factors = fixed_point(gains.w_m2_sr_um_dn), np.ones(len(names))
     if table and t_tai_s is not None:
-        factors = table.factors(names, t_tai_s)
-        warnings += [
-            "the time is outside the gain table, so its nearest gains are used"
-        ] * table.at(names[0], t_tai_s)[2]
+        listed = [n for n, band in enumerate(bands) if band.calibrated or band.name in table.curves]
+        factors[listed] = table.factors([names[n] for n in listed], t_tai_s)
+        if len(listed) < len(names):
+            warnings.append("uncalibrated bands that the gain table lacks keep their own gains")
+        if any(table.at(names[n], t_tai_s)[2] for n in listed):
+            warnings.append("the time is outside the gain table, so its nearest gains are used")
     fixed = fixed_point(gains.w_m2_sr_um_dn * factors[:, None], unit)[0]
     if binary:
         return fixed.astype(">u4").tobytes(), warnings

@@ -73,9 +73,8 @@ def _extra(kind: str) -> Any:
     try:
         return importlib.import_module({"tiff": "tifffile", "fits": "astropy.io.fits"}[kind])
     except ImportError:
-        raise InputError(
-            f"is a {kind.upper()} file; run: pip install 'moonsweep[{kind}]'"
-        ) from None
+        package = {"tiff": "tifffile", "fits": "astropy"}[kind]
+        raise InputError(f"is a {kind.upper()} file; run: pip install {package}") from None
 
 
 def _require_loadable(size: int) -> None:

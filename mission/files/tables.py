@@ -73,6 +73,15 @@ class Table:
     def booleans(self, column: str, blank: bool) -> Array:
         return np.array(self._each(column, _boolean, blank))
 
+    def curves(self, column: str, rows: Array, what: str) -> dict[str, Array]:
+        """Split [figure, row] by a column's names, in rising order of the first figure: `what`."""
+        names, found = self.texts(column), dict[str, list[int]]()
+        for row in np.argsort(rows[0], kind="stable").tolist():
+            if (own := found.setdefault(names[row], [])) and rows[0, own[-1]] == rows[0, row]:
+                raise self.error(row, f"repeats {column} {names[row]} at the same {what}; keep one")
+            own.append(row)
+        return {name: rows[:, own] for name, own in found.items()}
+
     def _each(self, column: str, parse: Callable[[str], _T], blank: _T | None) -> list[_T]:
         if column not in self.cells and blank is None:
             raise InputError(f"{self.place}: has no column {column}; add it".removeprefix(": "))

@@ -107,9 +107,12 @@ def _read_bands(path: str | Path, _: Source) -> list[Band]:
     return bands
 
 
-def bands_at(wavelengths: Sequence[float]) -> list[Band]:
-    """Bands of a single wavelength each."""
-    return [Band.gaussian(f"{nm:g}", nm, 0) for nm in in_nanometres(np.array(wavelengths)).tolist()]
+def bands_at(wavelengths: Sequence[float], fwhm_nm: float = 0) -> list[Band]:
+    """Gaussian bands named for their centres; by default of a single wavelength each."""
+    return [
+        Band.gaussian(f"{nm:g}", nm, fwhm_nm)
+        for nm in in_nanometres(np.array(wavelengths)).tolist()
+    ]
 
 
 def match_band(name: str, centre_nm: float | None, bands: Sequence[Band]) -> Band:

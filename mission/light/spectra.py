@@ -1,7 +1,9 @@
 """Solar and laboratory spectra."""
 
+import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -11,8 +13,11 @@ from configs import DATA_DIR
 from mission.errors import InputError, listing
 from mission.files.columns import parse_blocks
 from mission.files.numbers import parse_number
+from mission.files.tables import Table, column_name
 from mission.files.text import Source, naming, read_text
 from mission.vectors import Array
+
+_RADIANCE_UNITS = {"w": 1, "mw": 1e-3, "uw": 1e-6, "m": 1, "cm": 1e4, "um": 1, "nm": 1e3}
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,32 @@ def read_reflectance(path: str | Path) -> Spectrum:
             "give fractions or percentages above 0, and leave out bad wavelengths"
         )
     return Spectrum(found.name, found.wavelength_nm, values, found.source)
+
+
+def read_radiance(path: str | Path) -> Spectrum:
+    """A radiance spectrum in W/m²/sr/µm, from a file whose heading names its unit."""
+    found = read_spectrum(path)
+    heading = column_name(read_text(Path(path))[0][:5000].replace("µ", "u").replace("²", "2"))
+    units = re.findall(r"(?<![a-z])([um]?w)_(c?m)_?2_sr(?:_1)?_(um|nm)(?![a-z])", heading)
+    if len(set(units)) != 1:
+        raise InputError(
+            f"{path}: does not name one unit of radiance; head its second column like "
+            "radiance_w_m2_sr_um, radiance_uw_cm2_sr_nm or radiance_w_cm2_sr_um"
+        )
+    scale = math.prod(_RADIANCE_UNITS[part] for part in units[0])
+    return replace(found, values=found.values * scale)
+
+
+def spectral_columns(table: Table) -> tuple[Array, Array]:
+    """The rising wavelengths that head a table's columns, and its [row, wavelength] values."""
+    found = {name: re.fullmatch(r"(\d{1,6}(?:_\d+)?)_?(?:nm|um|m)?", name) for name in table.cells}
+    heads = {name: float(match[1].replace("_", ".")) for name, match in found.items() if match}
+    with naming(table.place):
+        if not heads or len(set(heads.values())) < len(heads):
+            raise InputError("needs one column for each wavelength; head them like 440 or 0.44")
+        names = sorted(heads, key=heads.__getitem__)
+        nm = in_nanometres(np.array([heads[name] for name in names]))
+    return nm, np.array([table.numbers(name, np.nan) for name in names]).T
 
 
 def read_mixture(parts: Sequence[str]) -> Spectrum:

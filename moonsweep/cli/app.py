@@ -17,6 +17,7 @@ from moonsweep.cli import (
     missions,
     planning,
     sensor,
+    vicarious,
 )
 from moonsweep.cli.output import print_errors
 
@@ -47,6 +48,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(hil.app)
+app.add_typer(vicarious.app)
 
 
 @app.callback(invoke_without_command=True)

@@ -11,11 +11,15 @@ from typer import Option
 
 from moonsweep.cli.options import (
     Frame,
+    MissionOption,
     OrbitFile,
     Overrides,
     Position,
     Sat,
+    Solar,
+    Srf,
     Time,
+    bands_of,
     numbers_of,
     time_of,
     words_of,
@@ -48,9 +52,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 @dataclass(frozen=True)
 class Place:
-    mission: Annotated[
-        str | None, Option("--mission", metavar="M", help="A mission file, or a bundled mission.")
-    ] = None
+    mission: MissionOption = None
     overrides: Overrides = None
     time: Time = None
     position: Position = None
@@ -131,9 +133,7 @@ class Reduction:
 
 @dataclass(frozen=True)
 class Model:
-    srf: Annotated[Path | None, Option(metavar="FILE", help="The bands' spectral responses.")] = (
-        None
-    )
+    srf: Srf = None
     wavelengths: Annotated[
         str | None, Option(metavar="NM,NM", help="Single wavelengths, in place of responses.")
     ] = None
@@ -143,9 +143,7 @@ class Model:
             "--model", metavar="FILE", help="LIME coefficients, or those `fit` wrote; else ROLO."
         ),
     ] = None
-    solar: Annotated[
-        Path | None, Option(metavar="FILE", help="A solar spectrum, in place of Wehrli's.")
-    ] = None
+    solar: Solar = None
     laboratory: Annotated[
         Path | None, Option(metavar="FILE", help="A lunar sample's spectrum, to shape the model's.")
     ] = None
@@ -156,17 +154,4 @@ class Model:
         return load_model(self.coefficients, self.solar, self.laboratory)
 
     def bands(self, mission: "Mission | None") -> "list[Band]":
-        from mission import InputError, instrument_bands, read_bands
-        from mission.light.bands import bands_at
-
-        if self.srf and self.wavelengths:
-            raise InputError("--srf and --wavelengths both give the bands; give one")
-        if self.wavelengths:
-            return bands_at(numbers_of("--wavelengths", self.wavelengths))
-        return (
-            read_bands(self.srf)
-            if self.srf
-            else instrument_bands(mission.instrument)
-            if mission
-            else []
-        )
+        return bands_of(mission, self.srf, self.wavelengths)

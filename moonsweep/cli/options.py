@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from mission import Geometry, Orbit
+    from mission import Band, Geometry, Mission, Orbit
 
 MissionName = Annotated[
     str, Argument(metavar="MISSION", help="A mission file, or the name of a bundled mission.")
+]
+MissionOption = Annotated[
+    str | None, Option("--mission", metavar="M", help="A mission file, or a bundled mission.")
 ]
 Overrides = Annotated[
     list[str] | None,
@@ -58,6 +61,10 @@ FaultNames = Annotated[
 Report = Annotated[
     Path | None, Option("--report", metavar="FILE.html", help="Write a report with plots.")
 ]
+Srf = Annotated[Path | None, Option("--srf", metavar="FILE", help="The bands' spectral responses.")]
+Solar = Annotated[
+    Path | None, Option("--solar", metavar="FILE", help="A solar spectrum, in place of Wehrli's.")
+]
 Seed = Annotated[int, Option("--seed", min=0, help="Seeds the noise and the faults.")]
 
 
@@ -88,6 +95,21 @@ def numbers_of(flag: str, text: str, count: int | None = None) -> list[float]:
         pass
     how_many = "" if count is None else f"{count} "
     raise InputError(f"{flag} is {quoted(text)}; give {how_many}numbers separated by commas")
+
+
+def bands_of(
+    mission: "Mission | None", srf: Path | None, wavelengths: str | None, fwhm_nm: float = 0
+) -> "list[Band]":
+    from mission import InputError, instrument_bands, read_bands
+    from mission.light.bands import bands_at
+
+    if srf and wavelengths:
+        raise InputError("--srf and --wavelengths both give the bands; give one")
+    if wavelengths:
+        return bands_at(numbers_of("--wavelengths", wavelengths), fwhm_nm)
+    if srf:
+        return read_bands(srf)
+    return instrument_bands(mission.instrument) if mission else []
 
 
 def where(

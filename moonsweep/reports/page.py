@@ -97,6 +97,10 @@ def sections_page(title: str, sections: Sequence[Section], notes: Sequence[str] 
     )
 
 
+def input_lines(inputs: Sequence[Mapping[str, str]]) -> list[str]:
+    return list(dict.fromkeys(f"{each['name']}: SHA-256 {each['sha256']}" for each in inputs))
+
+
 @embedded
 def against_wavelength(
     rows: Sequence[Mapping[str, Any]], key: str, sigma_key: str, scale: float = 1.0

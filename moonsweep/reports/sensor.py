@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 from ground.sensor.characterize import Characterization
 from ground.sensor.sharpness import FREQUENCIES
 from moonsweep.reports.calibration import band_axis
-from moonsweep.reports.page import BLUE, GREY, ORANGE, RED, Section, embedded, figure, sections_page
+from moonsweep.reports.page import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    Section,
+    embedded,
+    figure,
+    input_lines,
+    sections_page,
+)
 
 _TABLES = {
     "off_axis": "Off-axis response",
@@ -33,7 +43,7 @@ def sensor_report(found: Sequence[Characterization], document: dict[str, Any]) -
     for each, view in zip(found, document["observations"], strict=True):
         figures = [_images(each), *([_optics(each)] if each.off_axis else []), _detector(each)]
         tables = {caption: view[key] for key, caption in _TABLES.items()}
-        inputs = [f"{source['name']}: SHA-256 {source['sha256']}" for source in view["inputs"]]
+        inputs = input_lines(view["inputs"])
         sections.append(Section(view["name"], figures, tables, [*view["notes"], *inputs]))
     return sections_page("Sensor characterisation", sections, document["errors"])
 

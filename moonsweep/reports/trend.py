@@ -15,6 +15,7 @@ from moonsweep.reports.page import (
     against_wavelength,
     embedded,
     figure,
+    input_lines,
     sections_page,
 )
 
@@ -42,7 +43,7 @@ def trend_report(trend: Trend | None, document: dict[str, Any]) -> str:
                     {"Each band": document[key]},
                 )
             )
-    inputs = [f"{each['name']}: SHA-256 {each['sha256']}" for each in document["inputs"]]
+    inputs = input_lines(document["inputs"])
     sections.append(
         Section("Inputs", lines=[f"Model: {document['model'] or 'not stated'}", *inputs])
     )

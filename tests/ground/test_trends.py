@@ -7,9 +7,8 @@ import pytest
 from ground import fit_trend, read_gain_table, views_needed
 from ground.trends.series import series_of
 from mission import format_time, lunar_geometry, parse_time
-from mission.files.writing import csv_text
 from mission.light.reflectance import Angles, read_coefficients
-from tests.support import ROOT, rows_of, sample
+from tests.support import ROOT, rows_of, sample, saved
 
 T = parse_time("2027-01-22") + np.arange(62) * 29.53 * 86_400
 YEARS = (T - T[0]) / 31_557_600
@@ -23,11 +22,6 @@ def rows(percent, nm=None, **more):
         | {key: value[v] if np.ndim(value) else value for key, value in more.items()}
         for v, b in np.ndindex(table.shape)
     ]
-
-
-def saved(path, table):
-    path.write_text(csv_text(list(table[0]), table))
-    return path
 
 
 def noise(seed, sigma=0.2, shape=62):

@@ -1,0 +1,1 @@
+"""An absolute scale from a desert site (McCorkel, Thome & Ong 2013)."""
