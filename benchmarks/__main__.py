@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-NAMES = ("windows", "campaign", "flight", "bit_errors", "cubes", "commands")
+NAMES = "windows lunar campaign flight bit_errors cubes commands desert scaling".split()
 
 
 def main() -> int:

@@ -74,13 +74,13 @@ class GainTable:
 
 
 def read_gain_table(path: str | Path) -> GainTable:
-    table = read_table(path, _COLUMNS[:3])
+    table = read_table(path, _COLUMNS)
     table.require_format(GAIN_FORMAT)
     rows = np.stack(
         [
             table.times("time_utc"),
             table.within("gain_factor", 0.01, 16),
-            table.within("uncertainty_percent", 0, 1e3, 0.0),
+            table.within("uncertainty_percent", 0, 1e3),
         ]
     )
     return GainTable(table.curves("band", rows, "time"), source=table.source)

@@ -12,6 +12,7 @@ from mission.geometry import Geometry, lunar_geometry
 from mission.times import format_time
 from mission.vectors import Array
 
+RESULT_FORMAT = 1
 FLAGS = {
     "assumed_gains": "the gains are made up, so the irradiance means nothing for real data",
     "uncalibrated": "there are no gains, so there is no irradiance; give instrument.gains_file",

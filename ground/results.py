@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from ground.batch import Views
-from ground.observation import Observation
+from ground.observation import RESULT_FORMAT, Observation
 from mission.files.writing import csv_text
 from mission.times import creation_time, utc_clock_s
 from mission.version import VERSION
 
-RESULT_FORMAT = 1
 _OF_THE_VIEW = (
     "phase_deg observer_lat_deg observer_lon_deg sun_lon_deg distance_factor oversampling "
     "captured_fraction"

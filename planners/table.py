@@ -16,8 +16,7 @@ from mission.times import format_times
 from planners.maneuver import Maneuver
 from planners.motion import MoonTrack, Rolled, Slew
 from planners.timeline import Segment
-
-TABLE_FORMAT = 1
+from planners.verify.table import TABLE_FORMAT
 
 COLUMNS = (
     "type name scan start_utc end_utc duration_s qx qy qz qw roll_deg pitch_deg yaw_deg "

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ground.observation import FLAGS, BandResult, Observation
+from ground.observation import FLAGS, RESULT_FORMAT, BandResult, Observation
 from ground.reduction.settings import Settings
+from mission.errors import InputError
 from mission.files.tables import read_table
 from mission.files.text import naming
 from mission.frames import frame_named, to_gcrs
@@ -18,6 +19,7 @@ _OF_A_COMPARISON = {"outside_model_phase", "outside_model_wavelength", "eclipsed
 def read_irradiances(path: Path, settings: Settings) -> list[Observation]:
     """A row for each view and band, at the observer, with oversampling divided out."""
     table = read_table(path, COLUMNS)
+    table.require_format(RESULT_FORMAT)
     times, names = table.times("time_utc"), table.texts("band")
     irradiance = table.within("irradiance_w_m2_um", 0, 0.1, blank=np.nan)  # the full Moon is 0.005
     sigma = table.within("irradiance_uncertainty_w_m2_um", 0, 0.1, blank=np.nan)
@@ -36,9 +38,14 @@ def read_irradiances(path: Path, settings: Settings) -> list[Observation]:
     found = []
     for (t_tai_s, instrument), rows in views.items():
         first, own = min(rows.values()), None
+        placed = [row for row in rows.values() if np.isfinite(km[row]).any()]
         with naming(f"{path}: line {table.lines[first]}"):
-            if np.isfinite(km[first]).all():
-                own = to_gcrs(times[[first]], km[[first]], frame_named(frames[first]))[0]
+            if placed and not (np.ptp(km[placed], axis=0) < 1).all():
+                raise InputError(
+                    "its view has part of a position, or two; give one x_km, y_km, z_km"
+                )
+            if placed:
+                own = to_gcrs(times[[first]], km[placed[:1]], frame_named(frames[placed[0]]))[0]
             position, lacks = settings.position_at(t_tai_s, own)
         bands = (
             BandResult(

@@ -1,7 +1,7 @@
 """What the user tells the reduction, and what that makes known about each input."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +45,7 @@ class Settings:
     t_tai_s: float | None = None
     """When the Moon's centre was seen. This and the position overrule what a file says."""
     position_km: Sequence[float] | None = None
+    _: KW_ONLY
     frame: str = "j2000"
     orbit: Orbit | None = None
     planned: Sequence[PlannedScan] = ()

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ground.formats.exchange import is_exchange, read_exchange
-from ground.results import RESULT_FORMAT, result_rows
+from ground.observation import RESULT_FORMAT
+from ground.results import result_rows
 from mission.errors import InputError, listing
 from mission.files.documents import stored_document
 from mission.files.tables import parse_table
@@ -57,7 +58,7 @@ def series_of(rows: Iterable[Mapping[str, Any]], sources: tuple[Source, ...] = (
         raise InputError("has no discrepancies; give what `compare --out` wrote")
     about = {}
     for key in ("instrument", "model"):
-        found = sorted({row.get(key) or "" for row in kept} - {""})
+        found = sorted({text.casefold(): text for row in kept if (text := row.get(key))}.values())
         if len(found) > 1:
             remedy = (
                 "compare them with --against" if key == "instrument" else "compare all with one"

@@ -1,9 +1,11 @@
 """The mission file as a whole."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import (
     PrivateAttr,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -39,6 +41,14 @@ class Mission(Section):
     testbed: Testbed = Testbed()
 
     _source: Source | None = PrivateAttr(default=None)
+
+    @field_validator("format", "description", "orbit", "view", "onboard", "testbed", mode="before")
+    @classmethod
+    def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        """A quoted format, an empty description, and a block with every key commented out."""
+        if info.field_name == "format":
+            return 1 if value == "1" else value
+        return ("" if info.field_name == "description" else {}) if value is None else value
 
     @property
     def source(self) -> Source | None:

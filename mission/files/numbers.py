@@ -14,8 +14,12 @@ _GROUPED = {
 
 
 def is_number(text: str) -> bool:
-    """Whether the text is a number with a decimal point or a decimal comma."""
-    return bool(_PLAIN.fullmatch(text.replace(",", ".")))
+    """Whether the text is a number, with either decimal mark and any grouping of its digits."""
+    tidy = text if text.isascii() else unicodedata.normalize("NFKC", text)
+    return bool(
+        _PLAIN.fullmatch(tidy.replace(",", "."))
+        or any(g.fullmatch(tidy) for g in _GROUPED.values())
+    )
 
 
 def decimal_mark(cells: list[str]) -> str | None:

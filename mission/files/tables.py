@@ -2,10 +2,12 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
+from unicodedata import normalize
 
 import numpy as np
 
@@ -18,7 +20,9 @@ from mission.vectors import Array
 MAX_COLUMNS = 10_000
 _HEADER_LINES = 200
 _DELIMITERS = ",;\t| "
-_BLANK = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
+_SUMMARIES = {"total", "totals", "sum", "average"}
+SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+BLANK = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _T = TypeVar("_T")
 
 
@@ -29,6 +33,8 @@ class Table:
     source: Source | None
     cells: dict[str, list[str]]
     """By column name, in lower case with underscores."""
+    headings: dict[str, str]
+    """Each column's name as it was written."""
     lines: list[int]
     mark: str | None
     title: str
@@ -51,7 +57,7 @@ class Table:
 
     def texts(self, column: str, blank: str | None = None) -> list[str]:
         """A column's text. Unless `blank` stands in, an empty cell or column is an error."""
-        return self._each(column, str, blank)
+        return self._each(column, _band_name if column == "band" else str, blank)
 
     def numbers(self, column: str, blank: float | None = None) -> Array:
         def parse(cell: str) -> float:
@@ -90,7 +96,7 @@ class Table:
         for row, cell in enumerate(cells):
             if cell in known:
                 continue
-            if blank is not None and cell.lower() in _BLANK:
+            if blank is not None and cell.lower() in BLANK:
                 known[cell] = blank
             elif not cell:
                 raise self.error(row, f"{column} is empty; fill it in, or remove the row")
@@ -116,6 +122,8 @@ def parse_table(text: str, required: Sequence[str], place: str, source: Source |
         rows = [(n, row) for n, row in rows if not _is_header(row, required)]
         if not rows:
             raise InputError("has a header but no rows; add them")
+        if rows[-1][1][0].lower() in _SUMMARIES:
+            raise InputError(f"line {rows[-1][0]} sums up the rows above; remove it")
         for n, row in rows:
             if any(row[len(names) :]) or len(row) < len(names):
                 raise InputError(
@@ -124,7 +132,10 @@ def parse_table(text: str, required: Sequence[str], place: str, source: Source |
                 )
     cells = {name: [row[i] for _, row in rows] for i, name in enumerate(names) if name}
     mark = decimal_mark([cell for _, row in rows[:5000] for cell in row])
-    return Table(place, source, cells, [n for n, _ in rows], mark, "\n".join(lines[:start]))
+    headings = dict(zip(names, split_line(lines[start], delimiter), strict=False))
+    return Table(
+        place, source, cells, headings, [n for n, _ in rows], mark, "\n".join(lines[:start])
+    )
 
 
 def has_columns(text: str, required: Sequence[str]) -> bool:
@@ -135,7 +146,9 @@ def has_columns(text: str, required: Sequence[str]) -> bool:
 
 
 def column_name(heading: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "_", heading.lower().replace("%", " percent")).strip("_")
+    return re.sub(
+        r"[^a-z0-9]+", "_", normalize("NFKC", heading).lower().replace("%", " percent")
+    ).strip("_")
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -149,8 +162,13 @@ def _is_header(row: list[str], required: Sequence[str]) -> bool:
     )
 
 
+def _is_comment(line: str) -> bool:
+    start = line.lstrip('" ')
+    return start.startswith("#") and not SPREADSHEET_ERROR.match(start)
+
+
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    kept = ("\n" if line.lstrip('" ').startswith("#") else line.strip(" ") + "\n" for line in lines)
+    kept = ("\n" if _is_comment(line) else line.strip(" ") + "\n" for line in lines)
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
@@ -181,7 +199,7 @@ def _header(lines: Sequence[str], required: Sequence[str]) -> tuple[int, str, li
         if set(required) <= set(names):
             if len(names) > MAX_COLUMNS:
                 raise InputError(f"has over {MAX_COLUMNS:,} columns, the limit; remove some")
-            if twice := {name for name in names if name and names.count(name) > 1}:
+            if twice := [name for name, count in Counter(names).items() if name and count > 1]:
                 raise InputError(f"has two columns called {min(twice)}; keep one")
             while not names[-1]:
                 names.pop()
@@ -194,6 +212,11 @@ def _header(lines: Sequence[str], required: Sequence[str]) -> tuple[int, str, li
     raise InputError(
         f"has no column {listing(missing)}; its header must have {listing(required, 30)}"
     )
+
+
+def _band_name(cell: str) -> str:
+    """A spreadsheet or a data frame may have made band 7 into 7.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
 
 
 def _boolean(cell: str) -> bool:

@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -81,14 +82,14 @@ def decode(data: bytes) -> str:
     try:
         text = _decoded(data).rstrip("\0")
     except UnicodeDecodeError:
-        text = "\0"
+        raise InputError("is not text in Unicode or Windows-1252; save it as UTF-8 text") from None
     if "\0" in text:
         raise InputError("is not a text file; save it as plain UTF-8 text")
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     if not text.strip():
         raise InputError("is empty; check that it was saved or copied whole")
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _decoded(data: bytes) -> str:

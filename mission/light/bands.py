@@ -1,6 +1,7 @@
 """Bands and their spectral responses."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -85,7 +86,7 @@ def _read_bands(path: str | Path, _: Source) -> list[Band]:
             curves = (netcdf.numbers(dataset, name).T for name in ("wavelength", "srf"))
             return list(map(_measured, netcdf.texts(dataset, "channel_id"), *curves))
     text, source = read_text(Path(path))
-    if has_columns(text, ["band", "fwhm_nm"]):
+    if has_columns(text, ["fwhm_nm"]) or has_columns(text, ["band", "fwhm"]):
         table = read_table(path, ["band", "centre_nm", "fwhm_nm"])
         shapes = table.within("centre_nm", 200, 20_000), table.within("fwhm_nm", 0, 5000)
         flags = table.booleans("calibrated", True).tolist()
@@ -147,8 +148,7 @@ def _plain(name: str) -> str:
 
 
 def _require_different(names: Sequence[str]) -> None:
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+    for twice in (name for name, count in Counter(names).items() if count > 1):
         raise InputError(f"two bands are called {quoted(twice)}; rename one")
 
 

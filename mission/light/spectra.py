@@ -12,8 +12,8 @@ import numpy as np
 from configs import DATA_DIR
 from mission.errors import InputError, listing
 from mission.files.columns import parse_blocks
-from mission.files.numbers import parse_number
-from mission.files.tables import Table, column_name
+from mission.files.numbers import is_number, parse_number
+from mission.files.tables import Table, column_name, has_columns, parse_table
 from mission.files.text import Source, naming, read_text
 from mission.vectors import Array
 
@@ -34,7 +34,7 @@ class Spectrum:
 
 def in_nanometres(wavelengths: Array) -> Array:
     """Optical wavelengths in micrometres are all below 100, and in nanometres all above."""
-    nm = wavelengths * 1e3 if wavelengths.max() < 100 else wavelengths
+    nm = wavelengths * 1e3 if np.abs(wavelengths).max() < 100 else wavelengths
     if nm.min() < 100 or nm.max() > 1e6:
         raise InputError(
             f"wavelengths run from {wavelengths.min():g} to {wavelengths.max():g}; give them all "
@@ -45,29 +45,42 @@ def in_nanometres(wavelengths: Array) -> Array:
 
 def ordered(wavelengths: Array, values: Array) -> tuple[Array, Array]:
     """A curve in nanometres and rising order, without its missing values."""
-    kept = np.isfinite(wavelengths) & np.isfinite(values) & (values > -99)
+    kept = np.isfinite(wavelengths) & (values > -99) & (values < 1e30)  # the rest is fill
     if kept.sum() < 2:
         raise InputError("a curve has fewer than two values; give the whole curve")
     order = np.argsort(wavelengths[kept], kind="stable")
     return in_nanometres(wavelengths[kept][order]), values[kept][order]
 
 
-def read_spectrum(path: str | Path) -> Spectrum:
-    """Wavelength in the first column, and the value in the second."""
+def read_spectrum(path: str | Path, quantity: str | None = None) -> Spectrum:
+    """Wavelength in the first column and the value in the second, unless a header names both."""
     text, source = read_text(Path(path))
     with naming(path):
-        blocks = parse_blocks(text)
-        if min(block.values.shape[1] for block in blocks) < 2:
-            raise InputError("has one column; give a wavelength and a value on each line")
-        nm, values = ordered(*np.concatenate([block.values[:, :2] for block in blocks]).T)
+        nm, values = ordered(*(_named_columns(text, quantity) or _first_columns(text)))
         if np.mean(np.diff(nm) == 0) > 0.2:
             raise InputError("repeats its wavelengths; give one spectrum")
     return Spectrum(source.name, nm, values, source)
 
 
+def _named_columns(text: str, quantity: str | None) -> tuple[Array, Array] | None:
+    for name in ("wavelength_nm", "wavelength_um", "wavelength"):
+        if quantity and has_columns(text, [name, quantity]):
+            table = parse_table(text, [name, quantity], "", None)
+            return table.numbers(name), table.numbers(quantity, np.nan)
+    return None
+
+
+def _first_columns(text: str) -> tuple[Array, Array]:
+    blocks = parse_blocks(text)
+    if min(block.values.shape[1] for block in blocks) < 2:
+        raise InputError("has one column; give a wavelength and a value on each line")
+    wavelengths, values = np.concatenate([block.values[:, :2] for block in blocks]).T
+    return wavelengths, values
+
+
 def read_reflectance(path: str | Path) -> Spectrum:
     """A reflectance spectrum, given as a fraction or in percent."""
-    found = read_spectrum(path)
+    found = read_spectrum(path, "reflectance")
     values = found.values / 100 if np.median(found.values) > 1.5 else found.values
     if values.min() <= 0 or values.max() > 1.5:
         raise InputError(
@@ -79,23 +92,26 @@ def read_reflectance(path: str | Path) -> Spectrum:
 
 def read_radiance(path: str | Path) -> Spectrum:
     """A radiance spectrum in W/m²/sr/µm, from a file whose heading names its unit."""
-    found = read_spectrum(path)
-    heading = column_name(read_text(Path(path))[0][:5000].replace("µ", "u").replace("²", "2"))
+    heading = column_name(read_text(Path(path))[0][:5000].replace("µ", "u"))
     units = re.findall(r"(?<![a-z])([um]?w)_(c?m)_?2_sr(?:_1)?_(um|nm)(?![a-z])", heading)
     if len(set(units)) != 1:
         raise InputError(
             f"{path}: does not name one unit of radiance; head its second column like "
             "radiance_w_m2_sr_um, radiance_uw_cm2_sr_nm or radiance_w_cm2_sr_um"
         )
+    found = read_spectrum(path, "radiance_{}_{}2_sr_{}".format(*units[0]))
     scale = math.prod(_RADIANCE_UNITS[part] for part in units[0])
     return replace(found, values=found.values * scale)
 
 
 def spectral_columns(table: Table) -> tuple[Array, Array]:
     """The rising wavelengths that head a table's columns, and its [row, wavelength] values."""
-    found = {name: re.fullmatch(r"(\d{1,6}(?:_\d+)?)_?(?:nm|um|m)?", name) for name in table.cells}
-    heads = {name: float(match[1].replace("_", ".")) for name, match in found.items() if match}
+    bare = {
+        name: re.sub(r"[ _(\[]*(nm|[uµ]m)[)\]]?$", "", h, flags=re.I)
+        for name, h in table.headings.items()
+    }
     with naming(table.place):
+        heads = {name: parse_number(h, table.mark) for name, h in bare.items() if is_number(h)}
         if not heads or len(set(heads.values())) < len(heads):
             raise InputError("needs one column for each wavelength; head them like 440 or 0.44")
         names = sorted(heads, key=heads.__getitem__)

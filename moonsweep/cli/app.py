@@ -1,6 +1,8 @@
 """The commands gathered into one program, and its exit codes."""
 
+import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -91,4 +93,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     # The arrays here are small; a pool of BLAS threads only slows the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that scratch files are removed
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
     sys.exit(run())

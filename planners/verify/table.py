@@ -13,18 +13,20 @@ from mission.orbits.base import Orbit
 from mission.vectors import Array, cross, unit
 from planners.verify.findings import Violation, over
 
+TABLE_FORMAT = 1
 REQUIRED = ["type", "name", "start_utc", "end_utc", "motion", "qx", "qy", "qz", "qw"]
 
 
 class TableAttitude:
     def __init__(self, table: Table, orbit: Orbit, rest_attitude: str) -> None:
+        table.require_format(TABLE_FORMAT)
         self._table, self._orbit, self._rest = table, orbit, rest_attitude
         self._columns: dict[str, list[float]] = {}
         self._rows = [n for n, kind in enumerate(table.texts("type")) if kind == "segment"]
         self._start_s, self._end_s = (
             table.times(key)[self._rows] for key in ("start_utc", "end_utc")
         )
-        self._motions = [table.texts("motion", "")[row] for row in self._rows]
+        self._motions = np.char.lower(table.texts("motion", ""))[self._rows].tolist()
         for index, motion in enumerate(self._motions or [""]):
             beside = self._motions[max(index - 1, 0) : index + 2]
             if motion not in ("rest", "roll", "moon", "slew") or (

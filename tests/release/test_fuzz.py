@@ -1,0 +1,49 @@
+"""However a file is damaged, what comes out is a result or our own one-line error."""
+
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mission import InputError
+from tests.inputs import INPUTS, read
+
+NUMBERS = "0 -1 1e308 -1e308 1e-320 nan inf 99999999999999999999 2053-12-31 9999-12-31T23:59 ٣ ²"
+MARKS = "= , ; \" ' < > { } [ ] # ! - . : & * | ? META_START META_STOP C_END BEGIN END null"
+WORDS = st.sampled_from([*NUMBERS.split(), *MARKS.split(), "", " ", "\n", "\t", "\0", "\x0c"])
+EDITS = st.lists(
+    st.tuples(
+        st.integers(0, 10**6),
+        st.sampled_from("word word word line twice cut".split()),
+        WORDS | st.text(max_size=3),
+    ),
+    min_size=1,
+    max_size=3,
+)
+
+
+def damaged(text, edits):
+    for place, kind, word in edits:
+        parts = (
+            re.split(r"([\s,<>]+)", text)
+            if kind == "word"
+            else text.splitlines(keepends=True) or [""]
+        )
+        at = place % len(parts)
+        parts[at] = parts[at] * 2 if kind == "twice" else word
+        text = text[: place % (len(text) + 1)] if kind == "cut" else "".join(parts)
+    return text
+
+
+@pytest.mark.parametrize("name", INPUTS)
+def test_a_damaged_file_gives_a_result_or_our_error(tmp_path, name):
+    @settings(max_examples=60)
+    @given(EDITS)
+    def attempt(edits):
+        try:
+            read(tmp_path, name, damaged(INPUTS[name][0], edits))
+        except InputError as error:
+            assert str(error).startswith(str(tmp_path / name)) or name in str(error)
+
+    attempt()
