@@ -7,10 +7,11 @@ demo: .venv/.installed
 	$(BIN)/moonsweep demo --out out/demo
 
 test: .venv/.installed-test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 crosscheck: .venv/.installed-test .venv/.installed-crosscheck
 	$(BIN)/pytest -q -n 2 -o addopts=--import-mode=importlib tests/crosscheck
+	$(BIN)/pytest -q -n 2 -m long
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

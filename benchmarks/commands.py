@@ -1,5 +1,6 @@
 """Whole processes, as a user waits for them."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -14,7 +15,10 @@ SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 
 def seconds(*arguments: object) -> float:
     command = [sys.executable, *map(str, arguments)]
-    return best_s(partial(subprocess.run, command, capture_output=True, check=True), 5)
+    installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as pip leaves a package
+    return best_s(
+        partial(subprocess.run, command, capture_output=True, check=True, env=installed), 5
+    )
 
 
 def run() -> Iterator[Result]:

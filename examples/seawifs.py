@@ -1,5 +1,4 @@
-"""Turn the published SeaWiFS intensities into a table for `moonsweep compare`, on
-standard output."""
+"""Print the published SeaWiFS intensities as a table for `moonsweep compare`."""
 
 import csv
 import sys

@@ -24,10 +24,13 @@ _CLOCK = (
     r" ?(?:z|utcg?|ut|gmt)?"
 )
 _FORMS = [re.compile(form + _CLOCK, re.ASCII) for form in _DATES]
+_USUAL = re.compile(r"(\d{4}-\d\d-\d\d)T([01]\d|2[0-3]):([0-5]\d):(\d\d(?:\.\d*)?)Z?", re.ASCII)
 
 
 def parse_calendar(text: str) -> tuple[date, int, float]:
     """The day, the minute of that day at Greenwich, and the second of that minute."""
+    if (usual := _USUAL.fullmatch(text)) and (day := _iso_day(usual[1])):  # ephemerides have many
+        return day, int(usual[2]) * 60 + int(usual[3]), float(usual[4])
     tidy = " ".join(text.lower().split())
     match = next(filter(None, (form.fullmatch(tidy) for form in _FORMS)), None)
     if match is None:
@@ -41,6 +44,13 @@ def parse_calendar(text: str) -> tuple[date, int, float]:
         return _day(parts), _minute(parts), float(parts.get("s", "0").replace(",", "."))
     except (ValueError, OverflowError) as error:
         raise InputError(f"{quoted(text)} is not a real time ({error}); correct it") from None
+
+
+def _iso_day(text: str) -> date | None:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        return None
 
 
 def _day_and_month(text: str, first: str, second: str) -> tuple[str, str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from jplephem.spk import SPK
+from numpy.polynomial.chebyshev import chebder
 
 from mission.constants import DAY_S
 from mission.errors import InputError
@@ -31,14 +32,15 @@ def _kernel() -> Any:
 
 def require_covered(t_tai_s: Array, slack_s: float = 0.0) -> None:
     """Refuse times that the planetary ephemeris does not cover."""
+    if ((t_tai_s >= FIRST_TAI_S - slack_s) & (t_tai_s <= LAST_TAI_S + slack_s)).all():
+        return
     if not np.isfinite(t_tai_s).all():
         raise InputError("a time is not a finite number; give TAI seconds from parse_time")
     outside = t_tai_s[(t_tai_s < FIRST_TAI_S - slack_s) | (t_tai_s > LAST_TAI_S + slack_s)]
-    if outside.size:
-        raise InputError(
-            f"{format_time(outside[0], 0)} is outside the DE421 ephemeris; "
-            "give a date from 1899-08-29 to 2053-09-07"
-        )
+    raise InputError(
+        f"{format_time(outside[0], 0)} is outside the DE421 ephemeris; "
+        "give a date from 1899-08-29 to 2053-09-07"
+    )
 
 
 def _days(t_tai_s: Array) -> Array:
@@ -46,16 +48,33 @@ def _days(t_tai_s: Array) -> Array:
     return tdb_days(t_tai_s)
 
 
+@cache
+def _series(centre: int, body: int) -> tuple[float, float, Array, Array]:
+    """A segment's first day and the days in a record; its Chebyshev coefficients as [record,
+    axis, degree]; and the matrix that turns them into those of the velocity in km/s."""
+    first_jd, step_days, coefficients = _kernel()[centre, body].load_array()
+    slopes = chebder(np.eye(coefficients.shape[2]), scl=2 / step_days / DAY_S)
+    return first_jd - J2000_JD, step_days, coefficients.transpose(1, 0, 2), slopes
+
+
+def _state(centre: int, body: int, days: Array, velocity: bool = False) -> list[Array]:
+    """jplephem gives the same, but takes four times as long over the few times of a slew."""
+    first_day, step_days, coefficients, slopes = _series(centre, body)
+    record, part = np.divmod((days - first_day) / step_days, 1.0)
+    terms = np.cos(np.arccos(2 * part - 1)[:, None] * np.arange(coefficients.shape[2]))
+    own = coefficients[record.astype(int)]
+    bases = [terms, terms[:, :-1] @ slopes] if velocity else [terms]
+    return [np.einsum("nak,nk->na", own, each) for each in bases]
+
+
 def moon_state(t_tai_s: Array) -> tuple[Array, Array]:
     """The Moon's GCRS position in km and velocity in km/s."""
-    km, km_day = _kernel()[3, 301].compute_and_differentiate(J2000_JD, _days(t_tai_s))
-    return km.T * _GEOCENTRIC, km_day.T * (_GEOCENTRIC / DAY_S)
+    km, km_s = _state(3, 301, _days(t_tai_s), velocity=True)
+    return km * _GEOCENTRIC, km_s * _GEOCENTRIC
 
 
 def moon_and_sun_km(t_tai_s: Array) -> tuple[Array, Array]:
     """GCRS positions of the Moon and the Sun."""
     days = _days(t_tai_s)
-    moon, barycentre, sun = (
-        _kernel()[pair].compute(J2000_JD, days).T for pair in ((3, 301), (0, 3), (0, 10))
-    )
+    moon, barycentre, sun = (_state(*pair, days)[0] for pair in ((3, 301), (0, 3), (0, 10)))
     return moon * _GEOCENTRIC, sun - barycentre + moon * (_GEOCENTRIC - 1)

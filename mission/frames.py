@@ -37,10 +37,11 @@ def teme_matrices(t_tai_s: Array) -> Array:
     """TEME-to-GCRS matrices. Interpolating between days costs under 0.05 microradian."""
     days, fraction = np.divmod(t_tai_s / DAY_S, 1.0)
     blocks, day = np.divmod(days.astype(int), _BLOCK_DAYS)
-    needed, which = np.unique(blocks, return_inverse=True)
-    table = np.stack([_daily_teme(block) for block in needed.tolist()])
-    before = table[which, day]
-    return np.asarray(before + fraction[:, None, None] * (table[which, day + 1] - before))
+    before, after = np.empty((2, len(day), 3, 3))
+    for block in set(blocks.tolist()):
+        own, table = blocks == block, _daily_teme(block)
+        before[own], after[own] = table[day[own]], table[day[own] + 1]
+    return np.asarray(before + fraction[:, None, None] * (after - before))
 
 
 def sidereal_rad(t_tai_s: Array) -> Array:
@@ -51,9 +52,9 @@ def sidereal_rad(t_tai_s: Array) -> Array:
 
 def _teme_from_itrf(t_tai_s: Array, vectors: Array) -> Array:
     theta = sidereal_rad(t_tai_s)
-    x, y, z = np.broadcast_to(vectors, (len(t_tai_s), 3)).T
+    x, y, z = np.moveaxis(vectors, -1, 0)
     cos, sin = np.cos(theta), np.sin(theta)
-    return np.stack([cos * x - sin * y, sin * x + cos * y, z], axis=-1)
+    return np.stack([cos * x - sin * y, sin * x + cos * y, z + 0 * cos], axis=-1)
 
 
 def frame_named(name: str) -> str:
@@ -72,7 +73,7 @@ def require_earth(centre: str) -> None:
 
 
 def to_gcrs(t_tai_s: Array, vectors: Array, frame: str) -> Array:
-    """Vectors given in one of FRAMES, turned to GCRS."""
+    """Vectors given in one of FRAMES, turned to GCRS. Time is their last axis but one."""
     name = frame.lower()
     if name not in FRAMES:
         raise InputError(f"frame {quoted(frame)} is unknown; {suggest(frame, FRAMES)}")
@@ -86,5 +87,5 @@ def states_to_gcrs(t_tai_s: Array, km: Array, km_s: Array, frame: str) -> tuple[
     """Positions and velocities in GCRS; an Earth-fixed velocity gains the Earth's spin."""
     if frame == "itrf":
         km_s = km_s + cross([0.0, 0.0, EARTH_SPIN_RAD_S], km)
-    both = to_gcrs(np.tile(t_tai_s, 2), np.concatenate([km, km_s]), frame)
-    return both[: len(km)], both[len(km) :]
+    km, km_s = to_gcrs(t_tai_s, np.array([km, km_s]), frame)
+    return km, km_s

@@ -25,8 +25,7 @@ def keepouts_of(mission: Mission) -> list[Keepout]:
 
 
 def target_of(keepout: Keepout, sky: Sky) -> tuple[Array, Array]:
-    """The direction of what is kept out, and its radius in degrees: -180 where it does
-    not count."""
+    """The direction of what is kept out, and its radius in degrees, or -180 if it is hidden."""
     if keepout.body == "sun":
         hidden = keepout.unless_hidden & (umbra_depth_km(sky.craft_km, sky.sun_km) > 0)
         return unit(sky.sun_km - sky.craft_km), -180.0 * hidden

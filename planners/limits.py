@@ -47,8 +47,7 @@ class Limits:
         return Ramp(jerk_s + max(change / accel, jerk_s), jerk_s)
 
     def rest_to_rest_s(self, angle_deg: Array, axis: Array) -> Array:
-        """The shortest time to turn through each angle about each axis, starting and
-        ending still."""
+        """The shortest time to turn through each angle about each axis, from rest to rest."""
         accel, jerk = self.accel_deg_s2(axis), self.jerk_deg_s3
         knee = accel**2 / jerk  # the speed at which the acceleration first reaches its limit
         gentle = np.cbrt(angle_deg**2 * jerk / 4)

@@ -72,11 +72,21 @@ def scanning_s(sweeps: Sequence[Sweep], mission: Mission, limits: Limits) -> flo
     return total_s
 
 
+def doubt_s(duration_s: Array | float) -> Array | float:
+    """How wrong an estimate of time may be."""
+    return 15 + 0.03 * duration_s
+
+
 def estimates(
     mission: Mission, rest: Rest, sweeps: Sequence[Sweep], room: Room, limits: Limits
 ) -> Iterator[Estimate]:
     """Placements that differ usefully from each other: short slews first, and cheapest first."""
     grid = _Grid(mission, rest, sweeps, room, limits)
+    if not mission.spacecraft.keepouts:
+        # Following the slews is slow, and the Sun is seldom in their way: try one without it.
+        plain = (grid.option(direction, (False, False), keepouts=False) for direction in (1, -1))
+        best = min(plain, key=lambda option: option.cost_s.min())
+        yield best.estimate(*divmod(int(best.cost_s.argmin()), _TIMES))
     for long_way in ((False, False), (True, False), (False, True), (True, True)):
         options = [grid.option(direction, long_way) for direction in (1, -1)]
         costs = np.stack([option.cost_s for option in options])
@@ -139,7 +149,7 @@ class _Grid:
         keepout_deg = mission.view.sun_keepout_deg
         self.sunlit = self.sun_deg < keepout_deg + (_SUN_SPARE_DEG if keepout_deg else 0)
 
-    def option(self, direction: int, long_way: tuple[bool, bool]) -> _Option:
+    def option(self, direction: int, long_way: tuple[bool, bool], keepouts: bool = True) -> _Option:
         first, last, t = self.sweeps[0], self.sweeps[-1], self.t
         settle_s = self.mission.spacecraft.settle_s
         run_up_deg = -direction * first.rate_deg_s * (settle_s + first.half_s)
@@ -158,7 +168,7 @@ class _Grid:
         cost_s = end - t + 10 * np.maximum(COMFORT_S - spare_s, 0) + 1e4 * self.sunlit
         cost_s += 20 * np.maximum(end - t - (self.mission.spacecraft.max_off_nadir_s or np.inf), 0)
         intrusion_deg = np.zeros_like(end)
-        if self.mission.spacecraft.keepouts:
+        if keepouts and (spare_s > -doubt_s(end - t)).any():  # else none fits anyway
             bodies = (self._bodies(first, run_up_deg), self._bodies(last, run_out_deg))
             paths = (
                 (bodies[0], t + 0 * end, scans_start - settle_s, long_way[0]),

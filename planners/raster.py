@@ -15,7 +15,7 @@ from planners.limits import Limits
 from planners.maneuver import Maneuver, Scan
 from planners.motion import Rest
 from planners.pattern import Sweep, design_pattern
-from planners.placement import Estimate, Room, estimates
+from planners.placement import Estimate, Room, doubt_s, estimates
 from planners.setting import Setting, checked
 from planners.shortfall import Shortfall
 from planners.timeline import Placement, Timeline, lay_out
@@ -130,11 +130,10 @@ class _Fitter:
 
 def _hopeless(mission: Mission, room: Room, estimate: Estimate) -> Shortfall | None:
     """The shortfall of a placement that fails by more than its estimate can be wrong."""
-    doubt_s = 15 + 0.03 * estimate.duration_s
-    if estimate.spare_s < -doubt_s:
+    if estimate.spare_s < -doubt_s(estimate.duration_s):
         return _too_long(mission, room, estimate.duration_s, estimate.spare_s)
     longest_s = mission.spacecraft.max_off_nadir_s or math.inf
-    if estimate.duration_s > longest_s + doubt_s:
+    if estimate.duration_s > longest_s + doubt_s(estimate.duration_s):
         detail = (
             f"the maneuver needs about {estimate.duration_s:,.0f} s; the limit is {longest_s:g} s"
         )
@@ -144,8 +143,11 @@ def _hopeless(mission: Mission, room: Room, estimate: Estimate) -> Shortfall | N
         detail = f"the Sun is {estimate.sun_deg:.1f} deg from the boresight at rest"
         return Shortfall("sun_keepout_deg", detail, (3, estimate.sun_deg / keepout_deg - 1))
     if estimate.intrusion_deg > 6:
-        detail = f"the best turn and path enter one by about {estimate.intrusion_deg:.0f} deg"
-        return Shortfall("keepouts", detail, (3, -estimate.intrusion_deg / 90))
+        detail = (
+            f"the best turn and path enter a keep-out by about {estimate.intrusion_deg:.0f} deg"
+        )
+        name = "keepouts" if mission.spacecraft.keepouts else "sun_keepout_deg"
+        return Shortfall(name, detail, (3, -estimate.intrusion_deg / 90))
     return None
 
 

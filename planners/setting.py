@@ -41,8 +41,7 @@ class Setting:
         return along_track_km(self.mission, self.orbit, t_tai_s, self.forecast)
 
     def room(self, smooth: Orbit, window: Window, scanning_s: float = 0.0) -> Room:
-        """The time around a window that is in the span, the umbra and the orbit's data,
-        and free."""
+        """The free time around a window that is in the span, the umbra and the orbit's data."""
         view, craft, scans = (
             self.mission.view,
             self.mission.spacecraft,

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.spatial.transform import Rotation
 
 from mission.vectors import Array
 from planners.limits import Limits
 from planners.motion import Motion, Ramp, Slew
 
+Quaternion = list[float]
 _MAX_ROUNDS = 40
 _TOLERANCE_S = 0.005
 
@@ -47,8 +47,8 @@ def shortest_slew(
     end_s = start_tai_s + max(needed_s, up.duration_s + down.duration_s)
     end_s = float(math.ceil(end_s)) if whole_second else ceil_ms(end_s)
     after = target(end_s)
-    stopped = before.attitude(np.array([start_tai_s + up.duration_s / 2]))[0]
-    restarted = after.attitude(np.array([end_s - down.duration_s / 2]))[0]
+    stopped = _state(before, start_tai_s + up.duration_s / 2)[0]
+    restarted = _state(after, end_s - down.duration_s / 2)[0]
     turn_deg = _turn_deg(stopped, restarted, turn_deg, long_way)
     return Slew(before, after, start_tai_s, end_s, up, down, tuple(turn_deg.tolist()))
 
@@ -63,15 +63,29 @@ def _in_milliseconds(ramp: Ramp) -> Ramp:
     return Ramp(round(jerk_s + ceil_ms(ramp.duration_s - ramp.jerk_s), 3), jerk_s)
 
 
-def _state(motion: Motion, t_tai_s: float) -> tuple[Rotation, Array]:
+def _state(motion: Motion, t_tai_s: float) -> tuple[Quaternion, Array]:
     """The attitude, and the body rate in deg/s."""
     both = motion.attitude(np.array([t_tai_s, t_tai_s + 0.5]))
-    return both[0], (both[0].inv() * both[1]).as_rotvec(degrees=True) / 0.5
+    first, second = both.as_quat().tolist()
+    return first, _rotation_vector_deg(first, second) / 0.5
 
 
-def _turn_deg(start: Rotation, end: Rotation, previous: Array | None, long_way: bool) -> Array:
+def _rotation_vector_deg(start: Quaternion, end: Quaternion) -> Array:
+    """Of the short turn between two attitudes. For one pair, plain floats are the quickest."""
+    (a, b, c, d), (x, y, z, w) = start, end
+    sines = (
+        d * x - a * w - b * z + c * y,
+        d * y - b * w - c * x + a * z,
+        d * z - c * w - a * y + b * x,
+    )
+    cosine, sine = a * x + b * y + c * z + d * w, math.hypot(*sines)
+    angle_deg = math.copysign(2 * math.degrees(math.atan2(sine, abs(cosine))), cosine)
+    return np.array([each * angle_deg / max(sine, 1e-300) for each in sines])
+
+
+def _turn_deg(start: Quaternion, end: Quaternion, previous: Array | None, long_way: bool) -> Array:
     """The rotation vector between attitudes, going the same way round as `previous`."""
-    short: Array = (start.inv() * end).as_rotvec(degrees=True)
+    short = _rotation_vector_deg(start, end)
     long: Array = short * (1 - 360 / max(math.hypot(*short), 1e-9))
     if previous is not None:
         long_way = math.dist(long, previous) < math.dist(short, previous)

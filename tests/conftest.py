@@ -1,9 +1,11 @@
+import gc
 import json
 import os
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+gc.set_threshold(200_000, 10, 10)  # as the command line does
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
@@ -94,3 +96,23 @@ def small_plan(small_mission):
     folder = small_mission.parent / "plan"
     assert run(["plan", str(small_mission), "--out", str(folder), "--no-report"]) == 0
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("MOONSWEEP_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture(scope="session")
+def sixs_installed(tmp_path_factory):
+    from ground.vicarious.sixs import run_sixs
+    from mission import InputError
+    from tests.support import skip_outside_ci
+
+    try:
+        run_sixs(
+            [0, "0 0 0 0 1 1", 0, 0, -1, 0, -1000, -1, 1, 0, 0, 0, 0, -1],
+            tmp_path_factory.mktemp("6s"),
+        )
+    except InputError as error:
+        skip_outside_ci(str(error))

@@ -24,8 +24,6 @@ class FlightSetup:
     config: Config
     gain_q20: Array | None
     """Each element's gain over its band's unit."""
-    unit_w_m2_sr_um_dn: Array | None
-    """For each band, the gain that GAIN_ONE stands for."""
     warnings: tuple[str, ...]
 
 
@@ -65,8 +63,8 @@ def flight_setup(
     )
     gains = instrument_gains(instrument, bands, known.simulated) if fits else None
     if gains is None:
-        return FlightSetup(config, None, None, tuple(warnings))
-    return FlightSetup(config, *fixed_point(gains.w_m2_sr_um_dn), tuple(warnings))
+        return FlightSetup(config, None, tuple(warnings))
+    return FlightSetup(config, fixed_point(gains.w_m2_sr_um_dn)[0], tuple(warnings))
 
 
 def onboard_gains_file(

@@ -161,8 +161,7 @@ def _require_spread(angles: Angles) -> None:
 
 
 def _adjusted(model: Coefficients, laboratory: Spectrum) -> Coefficients:
-    """Scale each band onto the laboratory spectrum, itself scaled and tilted to fit at
-    7 degrees."""
+    """Scale each band onto the laboratory spectrum, itself scaled and tilted to fit at 7°."""
     nm = model.wavelength_nm
     if len(nm) < 4 or nm[0] < laboratory.wavelength_nm[0] or nm[-1] > laboratory.wavelength_nm[-1]:
         raise InputError(

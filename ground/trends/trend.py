@@ -100,8 +100,7 @@ def fit_trend(
     regress: Sequence[str] = (),
     robust: bool = True,
 ) -> Trend:
-    """`regress` may hold `phase` and `libration`. Unless `robust`, no view is bad and
-    no step sought."""
+    """`regress` may hold `phase` and `libration`. `robust` looks for bad views and a step."""
     percent, notes = series.percent, []
     if reference_bands:
         percent = _normalised(series, reference_bands)

@@ -15,11 +15,29 @@ from mission.frames import teme_matrices
 from mission.vectors import Array, cross, dot, unit
 
 
+def _outer_map() -> Array:
+    """What takes a frame's nine components to 4 q qᵀ − I."""
+    parts = []
+    for matrix in np.eye(9).reshape(9, 3, 3):  # rows are the axes
+        skew, trace = (matrix - matrix.T)[[1, 2, 0], [2, 0, 1]], np.trace(matrix)
+        parts.append(
+            np.block([[matrix + matrix.T - trace * np.eye(3), skew[:, None]], [skew, trace]])
+        )
+    return np.reshape(parts, (9, 16))
+
+
+_OUTER = _outer_map()
+
+
 def frame_from_axes(z: Array, y_near: Array) -> Rotation:
     """The frames with this +Z, and +Y as near to `y_near` as it can be."""
     z = unit(z)
     x = unit(cross(y_near, z))
-    return Rotation.from_matrix(np.stack([x, cross(z, x), z], axis=-1))
+    # Each row of 4 q qᵀ is linear in the axes, and is q scaled; the longest is the most exact.
+    # Rotation.from_matrix does the same, but spends longer checking that they are orthogonal.
+    rows = (np.concatenate([x, cross(z, x), z], axis=-1) @ _OUTER).reshape(-1, 4, 4) + np.eye(4)
+    longest = rows.diagonal(axis1=1, axis2=2).argmax(axis=1)
+    return Rotation(rows[np.arange(len(rows)), longest].reshape(*x.shape[:-1], 4))
 
 
 def nadir_frame(km: Array, km_s: Array) -> Rotation:
@@ -47,8 +65,8 @@ def rest_frame(kind: str, t_tai_s: Array, km: Array, km_s: Array) -> Rotation:
 
 def pitch_then_roll(pitch_deg: Array | float, roll_deg: Array | float) -> Rotation:
     """A turn about Y and then about the new X."""
-    half = np.radians(np.broadcast_arrays(pitch_deg, roll_deg)) / 2
-    (cos_p, cos_r), (sin_p, sin_r) = np.cos(half), np.sin(half)
+    pitch, roll = np.radians(pitch_deg) / 2, np.radians(roll_deg) / 2
+    cos_p, cos_r, sin_p, sin_r = np.cos(pitch), np.cos(roll), np.sin(pitch), np.sin(roll)
     return Rotation(np.array([cos_p * sin_r, sin_p * cos_r, -sin_p * sin_r, cos_p * cos_r]).T)
 
 

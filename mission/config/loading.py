@@ -137,18 +137,18 @@ def _explain(error: dict[str, Any]) -> str:
 def _nearest_key(where: tuple[Any, ...]) -> str:
     """The same key in another block if there is one, or else the nearest in this block."""
     block = ".".join(part for part in where[:-1] if isinstance(part, str))
-    keys = [key.rpartition(".") for key in _all_keys(Mission)]
+    keys = [key.rpartition(".") for key in all_keys(Mission)]
     for parent, _, name in keys:
         if name == where[-1]:
             return f"did you mean {f'{parent}.{name}'.lstrip('.')}?"
     return suggest(str(where[-1]), [name for parent, _, name in keys if parent == block])
 
 
-def _all_keys(kind: Any, prefix: str = "") -> list[str]:
+def all_keys(kind: Any, prefix: str = "") -> list[str]:
     if not (isinstance(kind, type) and issubclass(kind, BaseModel)):
-        return [key for inner in typing.get_args(kind) for key in _all_keys(inner, prefix)]
+        return [key for inner in typing.get_args(kind) for key in all_keys(inner, prefix)]
     return [
         key
         for name, field in kind.model_fields.items()
-        for key in (prefix + name, *_all_keys(field.annotation, f"{prefix}{name}."))
+        for key in (prefix + name, *all_keys(field.annotation, f"{prefix}{name}."))
     ]

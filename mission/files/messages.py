@@ -43,12 +43,14 @@ class Segment:
         epoch_s = self.time("SCENARIOEPOCH") if "SCENARIOEPOCH" in self.keys else None
         table, usual = [], max(len(self.rows[0][1]), width + 1)
         for place, words in self.rows:
-            with naming(place):
+            try:
                 if len(words) not in (usual, width + 1, width + 4):
                     raise InputError(f"has {len(words)} values; give a time and {width} numbers")
                 time = words[0]
                 t = parse_time(time, scale) if epoch_s is None else epoch_s + parse_number(time)
                 table.append([t, *map(parse_number, words[1 : width + 1])])
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
         values = np.array(table)
         for row in np.flatnonzero(np.diff(values[:, 0]) < 0)[:1]:
             raise InputError(f"{self.rows[row + 1][0]}: time runs backward; put the lines in order")

@@ -35,13 +35,12 @@ def decimal_mark(cells: list[str]) -> str | None:
 
 def parse_number(text: str, mark: str | None = ".") -> float:
     """A finite number; `mark` is the file's decimal mark, if that is known."""
-    if (
-        mark != ","
-        and _PLAIN.fullmatch(text)
-        and "d" not in text.lower()
-        and math.isfinite(value := float(text))
-    ):
-        return value
+    if mark != "," and text.isascii() and "_" not in text:
+        try:
+            if math.isfinite(value := float(text)):
+                return value
+        except ValueError:
+            pass
     tidy = unicodedata.normalize("NFKC", text).strip()
     if mark is None and "," in tidy and _GROUPED["."].fullmatch(tidy):
         raise InputError(

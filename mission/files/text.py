@@ -67,8 +67,9 @@ def reading(path: Path) -> Iterator[None]:
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> tuple[str, Source]:
     """A file's text with plain spaces and line ends, and its name and hash."""
     with reading(path), path.open("rb") as file:
-        data = b"" if path.stat().st_size > max_bytes else file.read(max_bytes + 1)
-        if max(len(data), path.stat().st_size) > max_bytes:
+        size = path.stat().st_size  # 0 for a pipe
+        data = b"" if size > max_bytes else file.read(size or max_bytes + 1)
+        if max(len(data), size) > max_bytes:
             raise InputError(
                 f"{path}: is larger than the limit of {max_bytes // 2**20} MiB for such a file; "
                 "check the path, or split the file"

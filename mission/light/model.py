@@ -30,8 +30,6 @@ class Prediction:
     irradiance_w_m2_um: Array
     """At the observer."""
     uncertainty_percent: Array
-    outside_phase_range: Array
-    """For each view."""
     extrapolated: Array
     """For each band: its centre is past the model's wavelengths."""
 
@@ -89,12 +87,10 @@ class LunarModel:
         else:
             parts = 100 * shares * at_nodes[:, None] / reflectance[:, :, None]
             variance = variance + ((parts @ logs) * parts).sum(axis=2)
-        phase_deg = np.abs(geometry.phase_deg)
         return Prediction(
             reflectance,
             irradiance,
             np.broadcast_to(np.sqrt(variance), reflectance.shape),
-            phase_deg != phase_deg.clip(*model.phase_range_deg),
             past_nm > 0,
         )
 

@@ -10,10 +10,10 @@ from mission.config.orbit import Design
 from mission.constants import DAY_S, EARTH_J2, EARTH_MU_KM3_S2, EARTH_RADIUS_KM, EARTH_SPIN_RAD_S
 from mission.ephemeris import require_covered
 from mission.errors import InputError
-from mission.frames import sidereal_rad, states_to_gcrs
+from mission.frames import sidereal_rad, to_gcrs
 from mission.orbits.base import Orbit
 from mission.times import format_time, parse_time, utc_clock_s
-from mission.vectors import Array, cross, floats
+from mission.vectors import Array, floats
 
 _SUN_RAD_S = 2 * math.pi / (365.2422 * DAY_S)
 _GEOSTATIONARY_KM = 42_164.7
@@ -70,15 +70,13 @@ class DesignOrbit(Orbit):
             turn * (1j * minor * cos - sin) * self._rates[2] / (1 - e * cos)
             + 1j * self._rates[1] * place
         )
-        km, km_s = (self._tilted(each, node) for each in (place, speed))
-        return states_to_gcrs(t, km, km_s + cross([0, 0, self._rates[0]], km), "teme")
+        in_plane = np.array([place, speed])
+        level = (in_plane.real + 1j * self._cos * in_plane.imag) * np.exp(1j * node)
+        level[1] += 1j * self._rates[0] * level[0]
+        up = math.sqrt(1 - self._cos**2) * in_plane.imag
+        km, km_s = to_gcrs(t, np.stack([level.real, level.imag, up], axis=-1), "teme")
+        return km, km_s
 
     def record(self, start_tai_s: float, end_tai_s: float) -> dict[str, Any]:
         about = {"name": self.name, "epoch_utc": format_time(self.epoch_tai_s), "kind": "design"}
         return about | {"design": self._design.model_dump(mode="json")}
-
-    def _tilted(self, in_plane: Array, node: Array) -> Array:
-        level = (in_plane.real + 1j * self._cos * in_plane.imag) * np.exp(1j * node)
-        return np.stack(
-            [level.real, level.imag, math.sqrt(1 - self._cos**2) * in_plane.imag], axis=1
-        )

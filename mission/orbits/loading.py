@@ -22,8 +22,7 @@ from mission.orbits.tle import element_set, parse_tles
 
 
 def load_orbit(path: str | Path, sat: str | int | None = None) -> Orbit:
-    """The orbit in a TLE, OMM, OEM, STK or CSV file; `sat` is a name or number, if it
-    has several."""
+    """The orbit in a TLE, OMM, OEM, STK or CSV file; `sat` picks one by name or number."""
     text, source = read_text(Path(path))
     with naming(path):
         return parse_orbit(text, source, None if sat is None else str(sat))

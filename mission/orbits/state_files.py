@@ -67,8 +67,7 @@ def stk_orbit(segment: Segment, source: Source) -> Orbit:
 
 
 def table_orbit(table: Table, source: Source) -> Orbit:
-    """time_utc, x_km, y_km, z_km; perhaps vx_km_s, vy_km_s, vz_km_s; and frame, by
-    default J2000."""
+    """STATE_COLUMNS; perhaps vx_km_s, vy_km_s, vz_km_s; and frame, by default J2000."""
     columns = STATE_COLUMNS[1:] + [f"v{axis}_km_s" for axis in "xyz"] * ("vx_km_s" in table)
     t, values = table.times("time_utc"), np.stack([table.numbers(name) for name in columns], axis=1)
     frames = set(map(frame_named, table.texts("frame", "j2000")))

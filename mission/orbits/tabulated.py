@@ -121,8 +121,7 @@ def _from_positions(t: Array, km: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _bridged(t: Array, states: Array, steps: Array) -> tuple[Array, Array, Array]:
-    """Times and states inside each step, blended from both ends; and how far those ends
-    disagree."""
+    """Times and states inside each step, blended from both ends; and how far those disagree."""
     share, step_s = np.linspace(0, 1, _BRIDGE_STEPS + 1), (t[steps + 1] - t[steps])[:, None]
     forward = _flown(states[steps], step_s / _BRIDGE_STEPS)
     backward = _flown(states[steps + 1], -step_s / _BRIDGE_STEPS)[:, ::-1]

@@ -1,5 +1,6 @@
 """The commands gathered into one program, and its exit codes."""
 
+import gc
 import io
 import os
 import signal
@@ -96,4 +97,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that scratch files are removed
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
-    sys.exit(run())
+    # Imports make many objects and little garbage, and collecting it takes a tenth of a short run.
+    gc.set_threshold(200_000, 10, 10)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from ground.gain_table import GainTable
 from ground.trends.trend import YEAR_S
-from ground.vicarious.langley import Langley, Run
+from ground.vicarious.depths import Run
+from ground.vicarious.langley import Langley
 from ground.vicarious.prediction import WATER_BANDS_NM
 from moonsweep.reports.page import (
     BLUE,

@@ -52,8 +52,7 @@ class Crossing:
 def find_scans(
     history: AttitudeHistory, orbit: Orbit, detectors: Sequence[Detector]
 ) -> list[Crossing]:
-    """Steady crossings in order. One that several detectors see belongs to the one it
-    suits best."""
+    """Steady crossings in order. One that several detectors see goes to the best placed."""
     found = [each for detector in detectors for each in _crossings(history, orbit, detector)]
     # A slew may cruise over the Moon. It counts only if nothing more like a scan is there.
     alike = [each for each in found if 0.6 < each.oversampling / each.detector.oversampling < 1.7]

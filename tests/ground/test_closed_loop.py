@@ -121,6 +121,7 @@ def test_a_folder_with_one_bad_file_finishes_the_rest(cli, tmp_path, small_plan)
     assert "junk.bin" in found["errors"][0]
 
 
+@pytest.mark.long
 def test_the_stated_sigma_covers_the_truth(tmp_path, small_mission):
     """A Moon of 14 pixels, with noise, rate, pointing and the shape of the wings drawn afresh."""
     narrow = ["instrument.ifov_urad=700", "instrument.frame_rate_hz=10", "instrument.columns=60"]

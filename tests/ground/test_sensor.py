@@ -53,6 +53,7 @@ def test_the_mtf_of_a_disk_drawn_without_the_testbed(tmp_path):
     assert [each.at_nyquist[0] for each in found] == pytest.approx([nyquist(0.4)] * 2, abs=0.03)
 
 
+@pytest.mark.long
 def test_the_reach_of_known_wings(tmp_path, plan):
     """A uniform disk convolved with the wings, summed here by brute force."""
     y, x = np.mgrid[-115:116, -115:116]
@@ -138,6 +139,7 @@ def test_eo1s_miss_is_measured_and_the_next_plan_is_centred(cli, tmp_path, plan)
     ] == pytest.approx(127.5, abs=2)
 
 
+@pytest.mark.long
 def test_a_drift_is_recovered_from_five_simulated_years(tmp_path):
     bands = "instrument.bands=[{name: a, centre_nm: 550, fwhm_nm: 20}]"
     mission = load_mission(

@@ -6,28 +6,12 @@ import pytest
 from ground import read_gain_table
 from ground.vicarious import sixs
 from ground.vicarious.atmosphere import Atmosphere, Conditions, transfer
-from mission import InputError, format_time, parse_time
-from tests.support import expected, saved, skip_outside_ci
+from mission import format_time, parse_time
+from tests.support import expected, saved
 
 NINE = expected("railroad-valley.csv")
 AT = "--site=38.497,-115.690,1435"
 PIXELS = {"first_frame": 3, "last_frame": 10, "first_column": 4, "last_column": 7}
-
-
-@pytest.fixture(autouse=True)
-def _own_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("MOONSWEEP_CACHE", str(tmp_path / "cache"))
-
-
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    try:
-        sixs.run_sixs(
-            [0, "0 0 0 0 1 1", 0, 0, -1, 0, -1000, -1, 1, 0, 0, 0, 0, -1],
-            tmp_path_factory.mktemp("6s"),
-        )
-    except InputError as error:
-        skip_outside_ci(str(error))
 
 
 def predict(folder, rows, *options):
@@ -41,7 +25,7 @@ def column(document, key):
 
 
 def test_the_prediction_matches_6s_run_directly_and_is_cached(
-    cli, tmp_path, installed, monkeypatch
+    cli, tmp_path, sixs_installed, monkeypatch
 ):
     truth = expected("sixs-toa-reflectance.csv")
     nm = np.array([float(row["wavelength_nm"]) for row in truth])
@@ -71,7 +55,7 @@ def test_the_prediction_matches_6s_run_directly_and_is_cached(
         )
 
 
-def test_6s_ends_up_with_the_air_that_was_asked_for(tmp_path, installed):
+def test_6s_ends_up_with_the_air_that_was_asked_for(tmp_path, sixs_installed):
     """The standard atmosphere has 0.775 cm of water above 1.378 km, and is run as such."""
     found = transfer(Conditions(40, 10, 60, Atmosphere(858, 0.775, 340, 0.2, 0.35), (900, 950)))
     assert found.achieved.angstrom == pytest.approx(0.35, abs=0.005)
@@ -85,7 +69,7 @@ def test_6s_ends_up_with_the_air_that_was_asked_for(tmp_path, installed):
 
 
 def test_an_offset_and_a_drift_are_recovered_through_nine_real_atmospheres(
-    cli, tmp_path, installed
+    cli, tmp_path, sixs_installed
 ):
     """The sensor's radiance comes from 6S too, so this tests the joining and not the physics."""
     rng, names, start = np.random.default_rng(0), ["1050", "1130", "1240"], parse_time("2001-01-01")

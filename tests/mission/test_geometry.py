@@ -1,8 +1,15 @@
+from importlib.resources import files
+
 import numpy as np
 import pytest
+from jplephem.spk import SPK
+from scipy.spatial.transform import Rotation
 from sgp4.api import Satrec
 
 from mission import InputError, apparent_moon, load_orbit, lunar_geometry, parse_time
+from mission.attitude.axes import frame_from_axes
+from mission.ephemeris import FIRST_TAI_S, LAST_TAI_S, moon_state
+from mission.times import tdb_days
 from tests.support import EO1_TLE, expected
 
 VIEWS = {row["name"]: row for row in expected("geometry.csv")}
@@ -81,3 +88,21 @@ def test_many_views_at_once_equal_each_alone():
 def test_an_impossible_position_is_refused(km):
     with pytest.raises(InputError, match="position"):
         lunar_geometry(0.0, km)
+
+
+def test_the_ephemeris_is_evaluated_as_jplephem_does():
+    t = np.linspace(FIRST_TAI_S, LAST_TAI_S, 2001)
+    with SPK.open(str(files("skyfield_data") / "data" / "de421.bsp")) as kernel:
+        moon, earth = (
+            np.array(kernel[3, body].compute_and_differentiate(2_451_545.0, tdb_days(t)))
+            for body in (301, 399)
+        )
+    km, km_s = moon_state(t)
+    assert km == pytest.approx((moon - earth)[0].T, abs=1e-4)
+    assert km_s == pytest.approx((moon - earth)[1].T / 86_400, abs=1e-9)
+
+
+def test_a_frame_from_its_axes_is_scipys():
+    turns = Rotation.concatenate([Rotation.random(500, rng=0), Rotation.create_group("O")])
+    found = frame_from_axes(turns.apply([0, 0, 2]), turns.apply([0, 1, 0.5]))
+    assert (found * turns.inv()).magnitude().max() < 1e-14

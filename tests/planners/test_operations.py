@@ -102,6 +102,7 @@ def test_a_geostationary_imager_needs_no_maneuver(plan, tmp_path, field):
         assert np.degrees(np.hypot(x, y) / z).min() > 8.7 + 0.25  # clear of the Earth
 
 
+@pytest.mark.long
 def test_modules_spill_when_one_umbra_is_too_short(plan):
     found = plan("spacecraft.max_off_nadir_s=900", mission="eo1-ali", more=())["maneuvers"]
     assert [[s["detector"] for s in each["scans"]] for each in found] == [
@@ -309,7 +310,7 @@ def test_a_template_cannot_leave_its_sandbox(tmp_path, text):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("name", ["mysat", "landsat8-oli", "eo1-hyperion"])
+@pytest.mark.parametrize("name", ["mysat", "eo1-ali", "eo1-hyperion"])
 def test_init_writes_a_mission_that_plans(cli, tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     cli("init", name)
