@@ -37,7 +37,9 @@ def nyquist(blur_px):
     return np.exp(-2 * (np.pi * blur_px / 2) ** 2) * np.sinc(0.5)
 
 
-@pytest.mark.parametrize("blur_px", [0.25, 0.45, 0.7])
+@pytest.mark.parametrize(
+    "blur_px", [0.25, *(pytest.param(px, marks=pytest.mark.long) for px in (0.45, 0.7))]
+)
 def test_the_mtf_of_a_known_blur(tmp_path, plan, blur_px):
     found = measured(tmp_path, plan, ["shift"], f"testbed.blur_px={blur_px}").sharpness
     assert [each.at_nyquist[0] for each in found] == pytest.approx(
@@ -69,6 +71,7 @@ def test_the_reach_of_known_wings(tmp_path, plan):
     )
 
 
+@pytest.mark.long
 def test_ghosts_echoes_wraps_registration_and_bad_elements(tmp_path, plan):
     found = measured(tmp_path, plan, ["all", "pointing=0", "no-stuck"], scan=1)
     seen = {(each.kind, each.bands, each.columns): each.strength for each in found.artifacts}

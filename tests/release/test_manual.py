@@ -32,7 +32,12 @@ def run_line(cli, line):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in PAGES if blocks(PAGES[name], "sh", "python", "yaml")]
+    "name",
+    [
+        pytest.param(name, marks=[] if name == "README.md" else pytest.mark.long)
+        for name in PAGES
+        if blocks(PAGES[name], "sh", "python", "yaml")
+    ],
 )
 def test_the_examples_run(cli, tmp_path, monkeypatch, request, name):
     if name == "vicarious.md":
