@@ -109,5 +109,9 @@ class Slew:
         restart_s = self.end_tai_s - self.down.duration_s / 2
         progress = (risen_s - fallen_s) / (restart_s - stop_s)
         turn = Rotation.from_rotvec(np.outer(progress, self.turn_deg), degrees=True)
-        after = self.after.attitude(restart_s + np.append(0.0, fallen_s))
-        return self.before.attitude(t_tai_s - risen_s) * turn * after[0].inv() * after[1:]
+        # Each frame stands still for most of the slew, and is worked out once for all of that.
+        early, late = t_tai_s < self.start_tai_s + self.up.duration_s, fallen_s > 0
+        before = self.before.attitude(np.append(stop_s, (t_tai_s - risen_s)[early]))
+        after = self.after.attitude(restart_s + np.append(0.0, fallen_s[late]))
+        since = after[0].inv() * after
+        return before[np.cumsum(early) * early] * turn * since[np.cumsum(late) * late]

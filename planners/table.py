@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mission.attitude.axes import rest_angles_deg
+from mission.attitude.history import AttitudeHistory, unflipped
 from mission.config.schema import Mission
 from mission.detectors import detectors_of
 from mission.files.writing import csv_text
@@ -60,11 +61,11 @@ def table_text(mission: Mission, rows: Sequence[dict[str, Any]], comments: Seque
 def table_rows(mission: Mission, maneuver: Maneuver) -> list[dict[str, Any]]:
     rows = list(_rows(mission, maneuver))
     start_s, end_s = (np.array([row.pop(key) for row in rows]) for key in ("start", "end"))
-    history = maneuver.timeline.at(start_s)
+    # Jerk steps at most rows, so the rate is a difference over a short time.
+    around = maneuver.timeline.at(np.add.outer(start_s, [-1 / 32, 0, 1 / 32]).ravel())
+    history = AttitudeHistory(start_s, unflipped(around.quaternions[1::3]))
     rest = maneuver.timeline.segments[0].motion.attitude(start_s)
-    # Jerk steps at most rows, so the difference is taken over a short time.
-    around = maneuver.timeline.at(np.add.outer(start_s, [-1 / 32, 1 / 32]).ravel()).rotations
-    rates = (around[::2].inv() * around[1::2]).as_rotvec(degrees=True) * 16
+    rates = (around.rotations[::3].inv() * around.rotations[2::3]).as_rotvec(degrees=True) * 16
     phases_deg = lunar_geometry(start_s, maneuver.orbit.states(start_s)[0]).phase_deg
     numbers = (
         (["duration_s"], (end_s - start_s)[:, None], 3),

@@ -22,7 +22,7 @@ from mission.vectors import Array
 _SAME_WAVELENGTH = 0.035
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Band:
     name: str
     wavelength_nm: Array

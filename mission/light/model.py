@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -72,7 +73,9 @@ class LunarModel:
             geometry.observer_lat_deg,
             geometry.observer_lon_deg,
         )
-        shares, sun = (np.array(each) for each in zip(*map(self._shares, bands), strict=True))
+        shares, sun = (
+            np.array(each) for each in zip(*(_shares(self, band) for band in bands), strict=True)
+        )
         at_nodes = model.reflectance(angles)
         reflectance = at_nodes @ shares.T
         irradiance = reflectance * (sun * MOON_SOLID_ANGLE_SR / np.pi)
@@ -94,25 +97,27 @@ class LunarModel:
             past_nm > 0,
         )
 
-    def _shares(self, band: Band) -> tuple[Array, float]:
-        """Each model wavelength's share in the band's reflectance, and the band's sunlight."""
-        if not self.covers(band):
-            low, high = self.solar.wavelength_nm[[0, -1]]
-            raise InputError(
-                f"band {band.name} is at {band.centre_nm:.0f} nm, and the solar spectrum "
-                f"{self.solar.name} covers {low:g}-{high:g} nm; leave the band out"
-            )
-        nodes = self.coefficients.wavelength_nm
-        nm, weights = band.weights(self.solar.wavelength_nm)
-        weights = weights * self.solar.at(nm)
-        sun = float(weights.sum())
-        if self.laboratory:
-            weights = weights * self.laboratory.at(nm)
-        below, above = np.divmod(np.interp(nm, nodes, np.arange(len(nodes))), 1)
-        index = below.astype(int)
-        both = np.append(weights * (1 - above), weights * above)
-        shares = np.bincount(np.append(index, index + 1), both, len(nodes) + 1)[:-1] / sun
-        return shares / (self.laboratory.at(nodes) if self.laboratory else 1), sun
+
+@lru_cache(maxsize=2048)
+def _shares(model: LunarModel, band: Band) -> tuple[Array, float]:
+    """Each model wavelength's share in the band's reflectance, and the band's sunlight."""
+    if not model.covers(band):
+        low, high = model.solar.wavelength_nm[[0, -1]]
+        raise InputError(
+            f"band {band.name} is at {band.centre_nm:.0f} nm, and the solar spectrum "
+            f"{model.solar.name} covers {low:g}-{high:g} nm; leave the band out"
+        )
+    nodes = model.coefficients.wavelength_nm
+    nm, weights = band.weights(model.solar.wavelength_nm)
+    weights = weights * model.solar.at(nm)
+    sun = float(weights.sum())
+    if model.laboratory:
+        weights = weights * model.laboratory.at(nm)
+    below, above = np.divmod(np.interp(nm, nodes, np.arange(len(nodes))), 1)
+    index = below.astype(int)
+    both = np.append(weights * (1 - above), weights * above)
+    shares = np.bincount(np.append(index, index + 1), both, len(nodes) + 1)[:-1] / sun
+    return shares / (model.laboratory.at(nodes) if model.laboratory else 1), sun
 
 
 def view_flags(model: LunarModel, t_tai_s: float, geometry: Geometry) -> list[str]:

@@ -47,7 +47,7 @@ class Angles:
         return np.stack([np.exp(-g / p[0]), np.exp(-g / p[1]), np.cos((g - p[2]) / p[3])], axis=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Coefficients:
     name: str
     wavelength_nm: Array

@@ -20,7 +20,7 @@ from mission.vectors import Array
 _RADIANCE_UNITS = {"w": 1, "mw": 1e-3, "uw": 1e-6, "m": 1, "cm": 1e4, "um": 1, "nm": 1e3}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spectrum:
     name: str
     wavelength_nm: Array

@@ -94,11 +94,13 @@ def check_table(
     table: Table, history: AttitudeHistory, orbit: Orbit, rest_attitude: str
 ) -> Iterator[Violation]:
     rebuilt, t = TableAttitude(table, orbit, rest_attitude), history.t_tai_s
-    apart_urad = 1e6 * (rebuilt.at(t).inv() * history.rotations).magnitude()
-    yield from over("table", t, apart_urad, 1.0, "urad from the attitude file")
     order = np.argsort(times := table.times("start_utc"), kind="stable")
+    every, place = np.unique(np.append(t, times[order]), return_inverse=True)
+    attitudes = rebuilt.at(every)[place]
+    apart_urad = 1e6 * (attitudes[: len(t)].inv() * history.rotations).magnitude()
+    yield from over("table", t, apart_urad, 1.0, "urad from the attitude file")
     stated = np.stack([table.within(f"q{axis}", -1, 1) for axis in "xyzw"], axis=1)[order]
-    own = rebuilt.at(times[order]).as_quat()
+    own = attitudes[len(t) :].as_quat()
     apart_urad = 2e6 * np.minimum(
         *(np.linalg.norm(own + sign * stated, axis=1) for sign in (1, -1))
     )
