@@ -8,8 +8,8 @@ import numpy as np
 
 from ground.observation import BandResult, Observation
 from mission.errors import InputError, listing
-from mission.files.tables import read_table
-from mission.files.text import Source
+from mission.files.tables import has_columns, parse_table
+from mission.files.text import Source, read_text
 from mission.files.writing import csv_text
 from mission.times import format_times
 from mission.vectors import Array
@@ -33,7 +33,8 @@ class GainTable:
 
     def factors(self, bands: Sequence[str], t_tai_s: float) -> Array:
         if missing := [name for name in bands if name not in self.curves]:
-            raise InputError(f"the gain table has no band {listing(missing)}; add it")
+            name = self.source.name if self.source else "the gain table"
+            raise InputError(f"{name}: has no band {listing(missing)}; add it")
         return np.array([self.at(name, t_tai_s)[0] for name in bands])
 
     def applied(self, view: Observation) -> Observation:
@@ -74,7 +75,10 @@ class GainTable:
 
 
 def read_gain_table(path: str | Path) -> GainTable:
-    table = read_table(path, _COLUMNS)
+    text, source = read_text(Path(path))
+    if not has_columns(text, ["band", "gain_factor"]):
+        raise InputError(f"{path}: is not a gain table; give what `trend --gain-table` wrote")
+    table = parse_table(text, _COLUMNS, str(path), source)
     table.require_format(GAIN_FORMAT)
     rows = np.stack(
         [

@@ -65,6 +65,7 @@ class Maneuver:
                     scan.centre_tai_s,
                     Limits(self.craft),
                     whole_second=True,
+                    tolerance_s=0.5,
                 )
                 times.append(
                     0.0 if segment.motion is rest else round(slew.end_tai_s - scan.centre_tai_s)

@@ -46,7 +46,7 @@ def saturation_warnings(mission: Mission, maneuvers: Sequence[Maneuver]) -> Iter
         )
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=1024)
 def _peaks(instrument: Instrument, t_tai_s: float, km: tuple[float, ...]) -> dict[str, int]:
     bands = instrument_bands(instrument)
     if (gains := instrument_gains(instrument, bands, assume=False)) is None:

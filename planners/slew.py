@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,7 +13,6 @@ from planners.motion import Motion, Ramp, Slew
 
 Quaternion = list[float]
 _MAX_ROUNDS = 40
-_TOLERANCE_S = 0.005
 
 
 def shortest_slew(
@@ -24,6 +24,7 @@ def shortest_slew(
     long_way: bool = False,
     reversal: bool = False,
     whole_second: bool = False,
+    tolerance_s: float = 0.005,
 ) -> Slew:
     """The slew from `before` to `target(arrival time)`.
 
@@ -31,15 +32,15 @@ def shortest_slew(
     `reversal` gets equal ramps, so that the overrun of one scan is the run-up of the next.
     """
     up_s = down_s = duration_s = 0.0
-    turn_deg = None
+    turn_deg, state_before = None, cache(partial(_state, before))
     for round_ in range(_MAX_ROUNDS):
         end_s = start_tai_s + duration_s
-        stopped, leaving = _state(before, start_tai_s + up_s / 2)
+        stopped, leaving = state_before(round(start_tai_s + up_s / 2, 2))
         restarted, joining = _state(target(end_s), end_s - down_s / 2)
         turn_deg = _turn_deg(stopped, restarted, turn_deg, long_way)
         up, down, needed_s = _profile(turn_deg, leaving, joining, limits, reversal)
         errors_s = np.array([up.duration_s - up_s, down.duration_s - down_s, needed_s - duration_s])
-        if np.abs(errors_s).max() < _TOLERANCE_S:
+        if np.abs(errors_s).max() < tolerance_s:
             break
         step = 1.0 if round_ < 8 else 0.5
         up_s, down_s, duration_s = (np.array([up_s, down_s, duration_s]) + step * errors_s).tolist()

@@ -50,10 +50,13 @@ class Run:
 
 
 class Channels:
-    def __init__(self, nm: Array, a: float, b: float) -> None:
-        self._nm, self._a, self._b = nm, a, b
+    """A water channel is used only with its filter's law: a guessed exponent moves v0 by 20 %."""
+
+    def __init__(self, nm: Array, water_law: tuple[float, float] | None) -> None:
+        self._nm, (self._a, self._b) = nm, water_law or (np.nan, np.nan)
         self._window = np.array([not in_water_band(each) for each in nm])
-        self.water = int(np.abs(nm - 940).argmin()) if np.abs(nm - 940).min() < 15 else None
+        self.has_water = np.abs(nm - 940).min() < 15
+        self.water = int(np.abs(nm - 940).argmin()) if self.has_water and water_law else None
         if self._window.sum() < 2 or nm.min() < 330:
             raise InputError(
                 "lacks channels; give two or more clear of water vapour, none below 330 nm"

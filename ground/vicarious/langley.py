@@ -74,16 +74,15 @@ def fit_langley(
 ) -> Langley:
     """The table has `time_utc` and a column of signal for each wavelength. `water_law` is a and b
     of the 940 nm filter's transmittance, exp(−a (air mass × cm) ^ b)."""
-    a, b = water_law or (np.nan, 0.5)
     site.require_pressure(pressure_mb)
     if not 50 <= ozone_du <= 800:
         raise InputError(f"the ozone is {ozone_du:g}; give 50 to 800 Dobson units")
-    if a <= 0 or not 0.2 < b <= 0.9:
-        raise InputError(f"the water law is {a:g},{b:g}; give a above 0 and b from 0.2 to 0.9")
+    if water_law and not (water_law[0] > 0 and 0.2 < water_law[1] <= 0.9):
+        raise InputError(f"the water law is {water_law}; give a above 0 and b from 0.2 to 0.9")
     table = read_table(path, ["time_utc"])
     (nm, signal), t = spectral_columns(table), table.times("time_utc")
     with naming(path):
-        channels = Channels(nm, a, b)
+        channels = Channels(nm, water_law)
         rows = [n for n in np.unique(t, return_index=True)[1] if (signal[n] > 0).all()]
         notes = [f"{len(t) - len(rows)} rows repeat a time or lack a signal"] * (len(rows) < len(t))
         if not rows:
@@ -107,8 +106,8 @@ def fit_langley(
         if overpass_tai_s is not None:
             near = np.abs(t - overpass_tai_s) <= NEAR_S
             overpass = channels.instant(overpass_tai_s, mass[near], logs[near], log_v0)
-    if channels.water is not None and water_law is None:
-        notes.append("the water channel gives no column without its filter's --water-law")
+    if channels.has_water and water_law is None:
+        notes.append("the water channel is left out, since it needs its filter's --water-law")
     if len(runs) == 1:
         notes.append("one run cannot show a steady change in the air, which would bias v0")
     return Langley(

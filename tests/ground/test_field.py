@@ -89,6 +89,8 @@ def test_several_mornings_and_the_air_at_the_overpass(cli, tmp_path):
     assert "2001-05-15" in cli.err
     air = [found["overpass"][key] for key in ("aod_550", "angstrom", "water_cm")]
     assert air == pytest.approx([0.073, 1.16, 1.36], rel=0.03)
+    found = cli.json("vicarious", "langley", tmp_path / "sun.csv", AT, *AIR, *more[2:])
+    assert (found["channels"][8]["v0"], found["overpass"]["water_cm"]) == (None, None)
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ def decoded(packets, record):
     return ccsdspy.FixedLength(fields).load(io.BytesIO(packets), include_primary_header=True)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:ccsdspy")  # its own, under NumPy 2.5
 def test_ccsdspy_reads_the_documented_layout():
     frames = counts(moon(300, 32, 12), [2400, 900, 500])[0]
     frames[77, 2, 9] ^= 1 << 15
