@@ -5,6 +5,7 @@ import re
 
 import ccsdspy
 import numpy as np
+import pytest
 
 from onboard import Config
 from tests.onboard.scenes import counts, moon, run
