@@ -41,6 +41,10 @@ class GainTable:
         """A band that the table lacks is flagged, and gets no irradiance."""
         if view.t_tai_s is None:
             return view
+        if "gain_applied" in view.all_flags:
+            raise InputError(
+                f"{view.name}: has had a gain table applied; give the uncorrected view"
+            )
         bands = tuple(self._applied(band, view.t_tai_s) for band in view.bands)
         return replace(view, bands=bands, sources=(*view.sources, *filter(None, [self.source])))
 
@@ -69,8 +73,9 @@ class GainTable:
             band,
             irradiance_w_m2_um=band.irradiance_w_m2_um * factor,
             discrepancy_percent=(100 + band.discrepancy_percent) * factor - 100,
-            budget_percent=band.budget_percent | {"gain": sigma},
-            flags=(*band.flags, *["gain_extrapolated"] * outside),
+            budget_percent=band.budget_percent and band.budget_percent | {"gain": sigma},
+            details=band.details | {"gain_factor": factor, "gain_uncertainty_percent": sigma},
+            flags=(*band.flags, "gain_applied", *["gain_extrapolated"] * outside),
         )
 
 

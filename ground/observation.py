@@ -43,6 +43,7 @@ FLAGS = {
     "joined": "several scans were joined",
     "reduced_elsewhere": "the irradiance was read, not measured from an image",
     "not_calibrated": "the mission marks the band as not calibrated",
+    "gain_applied": "a gain table has been applied",
     "no_gain": "the gain table has no such band",
     "gain_extrapolated": "the view is outside the gain table's dates, so its nearest gain was used",
     "outside_model_phase": "the phase is outside the model's range",

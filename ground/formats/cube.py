@@ -35,6 +35,9 @@ class Cube:
     wavelengths_nm: tuple[float, ...] | None = None
     fill: float | None = None
     """The value that means no data."""
+    gains: tuple[float, ...] | None = None
+    """What its header says multiplies each band's values; the offsets are then added."""
+    offsets: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         frames, bands, columns = self.shape

@@ -68,6 +68,11 @@ def open_envi(path: str | Path) -> Cube:
             names,
             (nm and tuple(in_nanometres(np.array([parse_number(w) for w in nm])).tolist())) or None,
             None if fill.lower() == "nan" else parse_number(fill),
+            *(
+                tuple(map(parse_number, _per_band(keys, f"data {kind} values", shape[1]) or ()))
+                or None
+                for kind in ("gain", "offset")
+            ),
         )
 
 

@@ -17,23 +17,26 @@ from ground.reduction.imagettes import glod_images
 from ground.reduction.photometry import photometry
 from ground.reduction.settings import Settings
 from ground.reduction.sums import Sums
-from ground.sensor.ghosts import Finding, find_artifacts
+from ground.sensor.ghosts import ECHO_REACH, Finding, find_artifacts
 from ground.sensor.maps import equal_area, round_moon
-from ground.sensor.registration import cross_track, profile_shift, shift_across
+from ground.sensor.registration import cross_track, profile_shift, reference_band, shift_across
 from ground.sensor.sharpness import FREQUENCIES, Sharpness, sharpness
 from ground.sensor.stray_light import OffAxis, off_axis
-from ground.sensor.subject import Subject
-from mission.errors import InputError
+from ground.sensor.subject import Subject, usable_bands
+from mission.errors import InputError, listing
 from mission.files.text import naming
 from mission.light.bands import band_range
 from mission.vectors import Array
+
+_NEAR_PX = 2
 
 
 @dataclass(frozen=True)
 class Characterization:
     view: Observation
+    reference_band: int
     shifts_px: Array
-    """[band, (across, its 1 sigma, along, its 1 sigma)] from the broad-band image."""
+    """[band, (across, its 1 sigma, along, its 1 sigma)] from the reference band."""
     cross_track: Array
     bad: Array
     """[band, column]."""
@@ -59,6 +62,7 @@ class Characterization:
                 for each in self.sharpness
             ],
             "artifacts": [plain(asdict(each)) for each in self.artifacts],
+            "reference_band": names[self.reference_band],
             "registration": [
                 {"band": name, **plain(dict(zip(keys, row, strict=True)))}
                 for name, row in zip(names, self.shifts_px, strict=True)
@@ -85,10 +89,8 @@ def characterize_file(
     if kind == "packets":
         note = "packets hold no image of each band, so stray light, MTF and ghosts need the cube"
         with naming(path):
-            return [
-                replace(_from_sums(sums, settings)[0], notes=(note,))
-                for sums in packet_sums(path, settings)[0]
-            ]
+            scans = [_from_sums(sums, settings)[0] for sums in packet_sums(path, settings)[0]]
+        return [replace(each, notes=(*each.notes, note)) for each in scans]
     with naming(path):
         if kind not in ("glod", "cube"):
             raise InputError("has no image; give a cube, a GLOD file or packets")
@@ -103,21 +105,28 @@ def characterize_file(
 
 
 def _from_sums(sums: Sums, settings: Settings) -> tuple[Characterization, Coverage]:
-    result, disk = photometry(sums, settings), sums.disk
+    result, disk, names = photometry(sums, settings), sums.disk, sums.facts.band_names
     assert result.coverage
+    if not (usable := usable_bands(sums)):
+        raise InputError("has no band that is bright and not saturated; give another view")
     flat_dn = sums.column_dn * relative_gains(sums.facts, sums.column_dn.shape)
-    broad, shifts = flat_dn[sums.facts.look_bands].sum(axis=0), np.full((len(flat_dn), 4), np.nan)
-    for band, own in enumerate(result.observation.bands):
-        if "no_signal" not in own.flags:
-            shifts[band, :2] = shift_across(sums, flat_dn, band)
+    reference, shifts = reference_band(sums, usable), np.full((len(flat_dn), 4), np.nan)
+    for band in usable:
+        shifts[band, :2] = shift_across(sums, flat_dn, band, reference)
+    look = [band for band in range(len(names))[sums.facts.look_bands] if band in usable]
+    broad = flat_dn[look or [reference]].sum(axis=0)
+    unusable = [name for band, name in enumerate(names) if band not in usable]
+    notes = [f"bands {listing(unusable)} are saturated or faint, and are not measured"]
     grid = equal_area(disk, disk.likeness.face) if disk.likeness.kind == "map" else None
     found = Characterization(
         result.observation,
+        reference,
         shifts,
         cross_track(broad, result.coverage),
         sums.bad,
         round_moon(disk),
         grid,
+        notes=tuple(notes if unusable else ()),
     )
     return found, result.coverage
 
@@ -127,24 +136,27 @@ def _from_image(
 ) -> Characterization:
     sums = image_sums(image, settings)
     found, coverage = _from_sums(sums, settings)
-    subject, ellipse = Subject(image, sums, coverage), image.disk.ellipse
-    artifacts, names = tuple(find_artifacts(subject)), image.facts.band_names
-    flat_dn = sums.column_dn * subject.flat
+    subject, ellipse = Subject(image, sums, coverage, usable_bands(sums)), image.disk.ellipse
+    shifts, reference, names = found.shifts_px, found.reference_band, image.facts.band_names
+    profiles = np.einsum("brc,bc->br", image.stack.values, subject.flat.astype("f4")).astype(float)
+    rows_in_a_pixel = ellipse.radius_y / ellipse.radius_x / image.stack.step
+    for band in subject.bands:
+        shifts[band, 2:] = profile_shift(profiles[band], profiles[reference], rows_in_a_pixel)
+    # The limb was fitted to the look bands together, and the sky of a band far from it is not sky.
+    moved = np.nan_to_num(shifts[:, ::2])
+    off_limb_px = shifts[:, ::2] - np.median(moved[image.facts.look_bands], axis=0)
+    near = [band for band in subject.bands if np.hypot(*off_limb_px[band]) < _NEAR_PX]
+    far = [names[band] for band in subject.bands if band not in near]
+    subject, flat_dn = replace(subject, bands=near), sums.column_dn * subject.flat
+    artifacts = find_artifacts(subject)
     for echo in (each for each in artifacts if each.kind == "echo"):
         for band in range(len(names))[band_range(names, echo.bands)]:
-            found.shifts_px[band, :2] = shift_across(sums, flat_dn, band, echo.columns)
-    profiles = np.einsum("brc,bc->br", image.stack.values, subject.flat.astype("f4")).astype(float)
-    broad = profiles[image.facts.look_bands].sum(axis=0)
-    rows_in_a_pixel = ellipse.radius_y / ellipse.radius_x / image.stack.step
-    for band in subject.bright():
-        found.shifts_px[band, 2:] = profile_shift(profiles[band], broad, rows_in_a_pixel)
-    bands, template = (
-        list(subject.some_bands()),
-        Template(image.disk.likeness, ellipse.radius_x, 1.0),
-    )
+            shifts[band, :2] = shift_across(sums, flat_dn, band, reference, echo.columns)
+    bands = list(subject.some_bands())
+    template = Template(image.disk.likeness, ellipse.radius_x, 1.0)
     edges = [
-        sharpness(subject, template, band, way, np.nan_to_num(found.shifts_px[band, ::2]))
-        for band in bands
+        sharpness(subject, template, band, way, off_limb_px[band])
+        for band in ([] if set(far) & set(names[image.facts.look_bands]) else bands)
         for way in ("across", "along")
     ]
     return replace(
@@ -153,13 +165,23 @@ def _from_image(
             each for band in bands if (each := off_axis(subject, band, sector_deg)).response.size
         ),
         sharpness=tuple(filter(None, edges)),
-        artifacts=artifacts,
-        notes=tuple(_notes(subject, all(edges), bool(artifacts))),
+        artifacts=tuple(each for each in artifacts if abs(each.columns) < ECHO_REACH),
+        notes=(*found.notes, *_notes(subject, all(edges), artifacts, far)),
     )
 
 
-def _notes(subject: Subject, every_edge: bool, artifacts: bool) -> Iterator[str]:
+def _notes(
+    subject: Subject, every_edge: bool, artifacts: list[Finding], far: list[str]
+) -> Iterator[str]:
     ellipse, columns = subject.image.disk.ellipse, subject.outside_px.shape[1]
+    if far:
+        yield (
+            f"bands {listing(far)} lie over {_NEAR_PX} pixels from the rest, so only their place "
+            "is measured, and their bad elements may be false; for the MTF of the rest, keep them "
+            "out of onboard.look_bands"
+        )
+    if any(abs(each.columns) == ECHO_REACH for each in artifacts):
+        yield f"there may be an echo past the {ECHO_REACH} columns that are searched"
     if artifacts:
         yield "a ghost or echo inflates the off-axis response of its bands; see --remove"
     if not every_edge:

@@ -10,7 +10,8 @@ from ground.disk.template import WING_PX
 from ground.sensor.subject import Subject
 from mission.vectors import Array
 
-_OFFSETS = np.array([k for k in range(-40, 41) if abs(k) > 3])
+ECHO_REACH = 64
+_OFFSETS = np.array([k for k in range(-ECHO_REACH, ECHO_REACH + 1) if abs(k) > 3])
 _WIDTHS = range(1, 13)
 _LEAST = 0.002
 _SIGNIFICANT = 6.0
@@ -67,9 +68,10 @@ def _each_band(subject: Subject) -> Iterator[tuple[str, int, int, float, float]]
         u[rows, columns] - count / ellipse.radius_x, v[rows, columns], 0.5
     )
     wraps = np.array([beyond * (columns >= count - width) for width in _WIDTHS])
-    for band in subject.bright().tolist():
+    pad = 2 * ECHO_REACH
+    for band in subject.bands:
         shares = subject.shares(band)
-        padded, source = np.pad(shares, ((0, 0), (80, 80))), columns + 80 - _OFFSETS[:, None]
+        padded, source = np.pad(shares, ((0, 0), (pad, pad))), columns + pad - _OFFSETS[:, None]
         families = {
             "echo": padded[rows, source],
             "ghost": shares[rows, count - 1 - columns][None],

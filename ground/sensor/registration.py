@@ -1,5 +1,7 @@
 """Where each band lies, and how evenly the columns respond (Kieffer et al. 2002, 4.1, 4.4)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.ndimage import binary_dilation, gaussian_filter1d, map_coordinates
 
@@ -25,8 +27,8 @@ def profile_shift(
         places = places[~binary_dilation(bad, iterations=3)[places]]
     if len(places) < 8:
         return np.nan, np.nan
-    whole = np.arange(-round(3 * pixel), round(3 * pixel) + 1)
-    shift = float(whole[np.argmax([own[places] @ base[places - each] for each in whole])])
+    matches = np.correlate(own * np.isin(np.arange(len(own)), places), base, "full")
+    shift = float(matches.argmax() - len(base) + 1)
     weights = np.ones(len(places))
     for _ in range(8):
         moved, before, after = (
@@ -40,22 +42,25 @@ def profile_shift(
         rest = own[places] - design @ [scale, step]
         usual = 4 * np.median(np.abs(rest)) + 0.02 * np.abs(scale * moved) + 1e-300
         weights = 1 / np.hypot(1, rest / usual)
+    if not rest @ rest < 0.5 * own[places] @ own[places]:  # they are not pictures of one thing
+        return np.nan, np.nan
     scatter = np.std(rest * weights) * 2 * np.sqrt(pixel)  # smoothing ties samples
     sigma = scatter * np.sqrt(np.linalg.pinv(weighted.T @ weighted)[1, 1]) / abs(scale) / pixel
     return shift / pixel, float(np.hypot(sigma, 0.005))
 
 
 def shift_across(
-    sums: Sums, flat_dn: Array, band: int, echo_columns: int = 0
+    sums: Sums, flat_dn: Array, band: int, reference: int, echo_columns: int = 0
 ) -> tuple[float, float]:
-    """A band's place against the broad band. A dead element leaves a gap in an echo too."""
-    broad = sums.facts.look_bands
-    bad = (
-        sums.bad[band]
-        | np.roll(sums.bad[band], echo_columns)
-        | (sums.bad[broad].mean(axis=0) > 0.1)
-    )
-    return profile_shift(flat_dn[band], flat_dn[broad].sum(axis=0), bad=bad)
+    """A band's place against another. A dead element leaves a gap in an echo too."""
+    bad = sums.bad[band] | np.roll(sums.bad[band], echo_columns) | sums.bad[reference]
+    return profile_shift(flat_dn[band], flat_dn[reference], bad=bad)
+
+
+def reference_band(sums: Sums, usable: Sequence[int]) -> int:
+    """The first of the usable look bands that has the fewest bad elements."""
+    look = range(len(sums.bad))[sums.facts.look_bands]
+    return min(usable, key=lambda band: (band not in look, sums.bad[band].sum()))
 
 
 def cross_track(flat_dn: Array, coverage: Coverage) -> Array:

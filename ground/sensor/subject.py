@@ -1,6 +1,6 @@
 """A cleaned image beside the model of what it should show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,11 +15,20 @@ from mission.vectors import Array
 _MOST_BANDS = 8
 
 
+def usable_bands(sums: Sums) -> list[int]:
+    """Those that see the Moon well, and are not saturated by it."""
+    level = sums.column_dn.sum(axis=1) / sums.samples
+    bright = (level > 3 * sums.masd_dn) & (level > 0)
+    return [int(band) for band in np.flatnonzero(bright & (sums.saturated < 1e-4 * sums.samples))]
+
+
 @dataclass(frozen=True)
 class Subject:
     image: CleanImage
     sums: Sums
     coverage: Coverage
+    bands: Sequence[int]
+    """Those that can be measured."""
 
     @cached_property
     def grid(self) -> tuple[Array, Array]:
@@ -40,17 +49,12 @@ class Subject:
     def flat(self) -> Array:
         return relative_gains(self.image.facts, self.sums.column_dn.shape)
 
-    def bright(self) -> Array:
-        """The bands that see the Moon well."""
-        level = self.sums.column_dn.sum(axis=1) / self.sums.samples
-        return np.flatnonzero((level > 3 * self.sums.masd_dn) & (level > 0))
-
     def some_bands(self) -> Iterator[int]:
         """A few that stand for the rest, and are calibrated if any are."""
         facts = self.image.facts
-        good = [
-            b for b in self.bright() if facts.band_names[b] not in facts.not_calibrated
-        ] or list(self.bright())
+        good = [b for b in self.bands if facts.band_names[b] not in facts.not_calibrated] or list(
+            self.bands
+        )
         picks = np.unique(
             np.linspace(0, len(good) - 1, min(len(good), _MOST_BANDS)).round().astype(int)
         )

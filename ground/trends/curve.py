@@ -42,6 +42,21 @@ class Curve:
     def scatter(self) -> float:
         return float(np.sqrt((self.residuals[self.used] ** 2).sum() / self.freedom))
 
+    @property
+    def misfit(self) -> float:
+        """The slow part of the scatter, if it outweighs that from one view to the next."""
+        steps = np.abs(np.diff(self.residuals[self.used]))
+        quick = np.percentile(steps, 68) / np.sqrt(2) if len(steps) >= 11 else np.inf
+        return (
+            float(np.sqrt(self.scatter**2 - quick**2)) if self.scatter > 2 * quick + 1e-4 else 0.0
+        )
+
+    @property
+    def is_poor(self) -> bool:
+        """Three bad views in a row are more likely the curve's fault than theirs."""
+        bad = ~self.used
+        return bool(self.misfit or (bad[:-2] & bad[1:-1] & bad[2:]).any())
+
     def combined(self, weights: Array) -> tuple[Array, Array]:
         """The value and 1 sigma of each row of weights on the shape's terms."""
         count = weights.shape[1]
@@ -58,8 +73,10 @@ def fit_curve(
     if not robust:
         return fitter.fit(every, None)
     curve = fitter.cleaned(None)
-    step_years = fitter.best_step(curve)
-    return curve if step_years is None else fitter.cleaned(step_years)
+    if (step_years := fitter.best_step(curve)) is None:
+        return curve
+    stepped = fitter.cleaned(step_years)
+    return stepped if fitter.is_a_step(stepped) else curve
 
 
 class _Fitter:
@@ -110,7 +127,7 @@ class _Fitter:
             curve = self.fit(curve.used | returning, step_years)
 
     def best_step(self, curve: Curve) -> float | None:
-        """Between two views, with at least three on each side; bad views may belong to it."""
+        """Between two views, with at least two on each side; bad views may belong to it."""
         years, best = self._years, None
         if len(years) < 8 + self._regressors.shape[1]:
             return None
@@ -122,7 +139,7 @@ class _Fitter:
             weights, values = self._weights[used], (self._values * self._weights)[used]
             rest = values - basis @ (basis.T @ values)
             along, inside, size = (
-                np.cumsum(each[::-1], axis=0)[::-1][3:-2]
+                np.cumsum(each[::-1], axis=0)[::-1][2:-1]
                 for each in (rest * weights, basis * weights[:, None], weights**2)
             )
             gains = along**2 / np.maximum(size - (inside**2).sum(axis=1), 1e-12)
@@ -133,8 +150,21 @@ class _Fitter:
             if score > -stdtrit(freedom, _FALSE_ALARM / 20 / len(gains)) and (
                 best is None or score > best[0]
             ):
-                best = score, float(kept[gains.argmax() + 2 : gains.argmax() + 4].mean())
+                best = score, float(kept[gains.argmax() + 1 : gains.argmax() + 3].mean())
         return best[1] if best else None
+
+    def is_a_step(self, curve: Curve) -> bool:
+        """Whether it outlives the bad views, and no smooth bend would do as well."""
+        terms, used = curve.shape.terms(self._years), curve.used
+        (size,), (sigma,) = curve.combined(np.eye(terms.shape[1])[-1:])
+        if min(np.bincount(terms[used, -1].astype(int), minlength=2)) < 2 or abs(size) < 4 * sigma:
+            return False
+        span, weights = np.ptp(self._years), self._weights[used]
+        bends = (
+            self._solve(Shape(span * part), used, fixed=False)[1]
+            for part in np.geomspace(0.03, 30, 15).tolist()
+        )
+        return bool(((curve.residuals[used] * weights) ** 2).sum() < min(bends))
 
     def _scores(self, curve: Curve) -> Array:
         """Each residual over its own 1 sigma, in or out of the fit."""

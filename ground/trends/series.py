@@ -1,7 +1,8 @@
 """One instrument's discrepancies from one lunar model, view by view."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from mission.times import format_time, parse_time
 from mission.vectors import Array
 
 GEOMETRY = ("phase_deg", "observer_lat_deg", "observer_lon_deg")
+_VISIT_S = 20 * 3600
 _NUMBERS = ("wavelength_nm", "measurement_uncertainty_percent", "reflectance", *GEOMETRY)
 
 
@@ -36,6 +38,26 @@ class Series:
     @property
     def wavelengths_nm(self) -> Array:
         return np.asarray(np.fmax.reduce(self.columns["wavelength_nm"], axis=0))
+
+    def by_visit(self) -> "Series":
+        """Views within hours share the model's error, so their median counts as one."""
+        starts = [0]
+        for n, t in enumerate(self.t_tai_s):
+            starts += [n] * bool(t - self.t_tai_s[starts[-1]] > _VISIT_S)
+        if len(starts) == len(self.t_tai_s):
+            return self
+
+        def medians(values: Array) -> Array:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RuntimeWarning)  # where a visit lacks a figure
+                return np.array(
+                    [np.nanmedian(part, axis=0) for part in np.split(values, starts[1:])]
+                )
+
+        columns = {key: medians(values) for key, values in self.columns.items()}
+        return replace(
+            self, t_tai_s=medians(self.t_tai_s), percent=medians(self.percent), columns=columns
+        )
 
 
 def read_series(paths: Sequence[str | Path]) -> Series:

@@ -81,11 +81,17 @@ class Trend:
         """Factors that hold each band at its response in its first view."""
         curves = {}
         for band in self.bands:
-            t, step = band.t_tai_s, band.curve.shape.step_years
-            if step is not None:
-                t = np.union1d(t, t[0] + step * YEAR_S + np.array([-0.5, 0.5]))
+            # A rejected view at either end may be the start of a change, so the table stops short.
+            t, step = band.t_tai_s[band.curve.used], band.step()
+            if (years := band.curve.shape.step_years) is not None:
+                middle_s = band.t_tai_s[0] + years * YEAR_S
+                t = np.union1d(t, middle_s + np.array([-0.5, 0.5]))
             response = 100 + band.fitted(t)
-            sigma = band.curve.combined(band.terms(t) - band.terms(t[:1]))[1]
+            sigma = np.hypot(
+                band.curve.combined(band.terms(t) - band.terms(t[:1]))[1], band.curve.misfit
+            )
+            if step:  # its date between the two views is not known
+                sigma = np.hypot(sigma, step["percent"] / 2 * (np.abs(t - middle_s) < 1))
             curves[band.name] = np.stack([t, response[0] / response, 100 * sigma / response])
         about = f"Relative to each band's first view; {self.series.instrument} {self.series.model}"
         return GainTable(curves, (about, *self.notes))
@@ -101,12 +107,17 @@ def fit_trend(
     robust: bool = True,
 ) -> Trend:
     """`regress` may hold `phase` and `libration`. `robust` looks for bad views and a step."""
+    views, series = len(series.t_tai_s), series.by_visit()
     percent, notes = series.percent, []
+    if len(percent) < views:
+        notes.append(f"views within 20 hours count as one, so {views} are {len(percent)}")
     if reference_bands:
         percent = _normalised(series, reference_bands)
         notes.append(
             f"normalised to bands {listing(reference_bands)}: drift common to them is unseen"
         )
+        if lost := (np.isnan(percent) & np.isfinite(series.percent)).any(axis=1).sum():
+            notes.append(f"{lost} views lack a reference band, and are left out of every band")
     regressors = _regressors(series, regress)
     least = 3 + 2 * exponential + regressors.shape[2]
     enough = np.isfinite(percent).sum(axis=0) >= least
@@ -121,6 +132,13 @@ def fit_trend(
         _band(series, b, percent[:, b], regressors[:, b], exponential, robust)
         for b in np.flatnonzero(enough).tolist()
     ]
+    if poor := [band.name for band in bands if band.curve.is_poor]:
+        notes.append(
+            f"the curve does not follow bands {listing(poor)}, so their slopes and gains mislead; "
+            "look at --report, and try --exponential, --regress or a shorter series"
+        )
+    if few := [band.name for band in bands if band.curve.freedom < 5]:
+        notes.append(f"bands {listing(few)} have so few views that their uncertainties are rough")
     if remove_jitter:
         bands = _without_jitter(series, bands)
         notes.append(

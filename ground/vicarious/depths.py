@@ -47,12 +47,17 @@ class Run:
     clear: Array
     log_v0: tuple[Array, Array]
     depths: Depths
+    clock_s: float
+    """How fast the clock seems to be, if the lines bend clearly; else 0."""
+    clock_bias: Array
+    """What that would do to each log v0."""
 
 
 class Channels:
     """A water channel is used only with its filter's law: a guessed exponent moves v0 by 20 %."""
 
-    def __init__(self, nm: Array, water_law: tuple[float, float] | None) -> None:
+    def __init__(self, nm: Array, water_law: tuple[float, float] | None, rayleigh: Array) -> None:
+        self._rayleigh = rayleigh
         self._nm, (self._a, self._b) = nm, water_law or (np.nan, np.nan)
         self._window = np.array([not in_water_band(each) for each in nm])
         self.has_water = np.abs(nm - 940).min() < 15
@@ -71,14 +76,18 @@ class Channels:
         if np.median(lines[4, self._window]) > _MOST_RESIDUAL or clear.mean() < 1 / 3:
             raise InputError("is too cloudy or unsteady; give a clear morning")
         lines[:, ~self._window] = np.nan
-        depths = self._depths(float(t_tai_s[clear].mean()), -lines[1], lines[3])
+        rate = np.gradient(mass, t_tai_s)[clear]
+        total = np.nan_to_num(self._rayleigh - lines[1])
+        clock_s = _clock_error_s(m, rate, y[:, self._window], total[self._window])
+        tilt, bias = np.outer(np.polyfit(m, rate, 1), total * clock_s)
+        depths = self._depths(float(t_tai_s[clear].mean()), -lines[1], np.hypot(lines[3], tilt))
         if self.water is not None:  # the modified Langley method of Reagan et al. (1992)
             aerosol, doubt = self._aerosol_at_water(depths)
             lines[:, self.water] = _line(m**self._b, y[:, self.water] + m * aerosol)
             leak = np.polyfit(m**self._b, m * doubt, 1)
             lines[2:4, self.water] = np.hypot(lines[2:4, self.water], leak[::-1])
             depths = self._with_water(depths, -lines[1, self.water], lines[3, self.water])
-        return Run(mass, logs, clear, (lines[0], lines[2]), depths)
+        return Run(mass, logs, clear, (lines[0], lines[2]), depths, clock_s, bias)
 
     def instant(
         self, t_tai_s: float, mass: Array, logs: Array, log_v0: tuple[Array, Array]
@@ -132,9 +141,20 @@ def _require_span(mass: Array, what: str) -> None:
     span = np.ptp(mass) if mass.size else 0.0
     if span < _LEAST_SPAN or len(mass) < _LEAST_READINGS:
         raise InputError(
-            f"{what} {len(mass)} readings over {span:.2f} air masses, which is too little; give "
-            f"{_LEAST_READINGS} or more over at least {_LEAST_SPAN}, between 2 and 6"
+            f"{what} {len(mass)} readings over {np.floor(span * 100) / 100:.2f} air masses, which "
+            "is too little; give "
+            f"{_LEAST_READINGS} or more over at least {_LEAST_SPAN}, between 1.5 and 6.5"
         )
+
+
+def _clock_error_s(mass: Array, rate: Array, logs: Array, depths: Array) -> float:
+    """A wrong time is a wrong air mass, which bends each line in proportion to its whole depth."""
+    design = np.stack([np.ones_like(mass), mass, rate], axis=1)
+    signal = logs @ depths / (depths @ depths)
+    fitted = np.linalg.lstsq(design, signal)[0]
+    rest = signal - design @ fitted
+    sigma = np.linalg.norm(np.linalg.pinv(design)[2]) * np.sqrt(rest @ rest / (len(rest) - 3))
+    return float(fitted[2]) if abs(fitted[2]) > max(4 * sigma, 20) else 0.0
 
 
 def _line(x: Array, y: Array) -> list[float]:

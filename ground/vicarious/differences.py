@@ -13,7 +13,7 @@ from ground.observation import plain, plain_rows
 from ground.reduction.settings import Settings
 from ground.vicarious.campaigns import Campaign
 from ground.vicarious.prediction import SiteRadiance, in_water_band
-from mission.errors import InputError, quoted
+from mission.errors import InputError, listing, quoted
 from mission.files.numbers import parse_number
 from mission.files.text import Source, naming, source_of
 from mission.light.bands import Band, band_range
@@ -23,6 +23,7 @@ REPEATABILITY_PERCENT = 2.0
 """From one campaign to the next, as the paper found."""
 SYSTEMATIC_PERCENT = 2.2
 """What is left of the method's 3 %, and so does not average out."""
+_MOST_APART = 0.25
 _MAX_SITE_SAMPLES = 10**8
 
 
@@ -40,6 +41,17 @@ class SiteComparison:
         """Measured ÷ predicted."""
         predicted = np.array([each.radiance_w_m2_sr_um for each in self.predictions])
         return np.asarray(self.measured_w_m2_sr_um / np.where(predicted > 0, predicted, np.nan))
+
+    @property
+    def notes(self) -> list[str]:
+        names = np.array([band.name for band in self.bands])
+        gaps = zip(self.predictions, np.isnan(self.measured_w_m2_sr_um), strict=True)
+        return [
+            f"{each.campaign.name}: bands {listing(names[gap])} "
+            "have missing, saturated or wild pixels, and are left out"
+            for each, gap in gaps
+            if gap.any()
+        ]
 
     def document(self, systematic_percent: float = SYSTEMATIC_PERCENT) -> dict[str, Any]:
         """The paper's difference is (predicted − measured) ÷ predicted. A discrepancy, as for the
@@ -86,11 +98,11 @@ def averaged(ratio: Array, systematic_percent: float) -> tuple[Array, Array, Arr
 def compare_site(
     predictions: Sequence[SiteRadiance],
     bands: Sequence[Band],
-    scale: ArrayLike = 1.0,
+    scale: ArrayLike | None = None,
     layout: str | None = None,
 ) -> SiteComparison:
     """`bands` are those given to `predict_radiance`. A cube's values are `scale` times the
-    radiance in W/m²/sr/µm: one figure, or one for each band."""
+    radiance in W/m²/sr/µm: one figure, or one for each band. Else its header's gains apply."""
     kept = np.array([band.calibrated for band in bands])
     wanted = tuple(band for band in bands if band.calibrated)
     means, scatters, sources = [], [], list[Source]()
@@ -99,11 +111,13 @@ def compare_site(
         assert each.campaign.cube
         cube = open_cube(each.campaign.cube, Settings(layout=layout))
         with naming(cube.path):
-            pixels = _site_pixels(cube, each.campaign)[:, _band_order(cube, bands, kept)]
-            mean = pixels.mean(axis=0)
-            mean[~(mean > 0)] = np.nan
-            scatters.append(100 * pixels.std(axis=0) / mean)
-            means.append(mean / np.broadcast_to(scale, kept.shape)[kept])
+            pixels = _site_pixels(cube, each.campaign)
+            if scale is None:
+                pixels = pixels * (cube.gains or 1) + (cube.offsets or 0)
+            pixels = pixels[:, _band_order(cube, bands, kept)]
+            mean, scatter = _site_mean(pixels, [in_water_band(band.centre_nm) for band in wanted])
+            scatters.append(scatter)
+            means.append(mean / np.broadcast_to(1 if scale is None else scale, kept.shape)[kept])
             _require_radiance(means[-1], each)
         sources += map(source_of, cube.files)
     return SiteComparison(
@@ -156,6 +170,22 @@ def _site_pixels(cube: Cube, campaign: Campaign) -> Array:
     if cube.dtype.kind != "f":
         pixels[pixels == np.iinfo(cube.dtype.str).max] = np.nan  # saturated
     return pixels
+
+
+def _site_mean(pixels: Array, in_water: Sequence[bool]) -> tuple[Array, Array]:
+    """Each band's mean and scatter in percent. One bad pixel leaves a band with no mean."""
+    usual = np.median(pixels, axis=0)
+    apart = np.abs(pixels / np.where(usual > 0, usual, np.nan) - 1)
+    clear = np.isfinite(apart).all(axis=0) & ~np.array(in_water)
+    if clear.any() and (odd := np.median(apart[:, clear], axis=1) > _MOST_APART).any():
+        raise InputError(
+            f"{odd.sum()} of the site's {len(odd)} pixels are over {_MOST_APART:.0%} from the "
+            "rest, "
+            "as shadow, tarpaulin or a dead column would be; change its frames or columns"
+        )
+    mean = pixels.mean(axis=0)
+    mean[~(mean > 0) | (clear & (apart > 2 * _MOST_APART).any(axis=0))] = np.nan
+    return mean, 100 * pixels.std(axis=0) / mean
 
 
 def _band_order(cube: Cube, bands: Sequence[Band], kept: Array) -> Array:

@@ -82,12 +82,18 @@ def fit_langley(
     table = read_table(path, ["time_utc"])
     (nm, signal), t = spectral_columns(table), table.times("time_utc")
     with naming(path):
-        channels = Channels(nm, water_law)
+        rayleigh, ozone = rayleigh_depth(nm, pressure_mb), ozone_depth(nm, ozone_du)
+        channels, top = Channels(nm, water_law, rayleigh), signal == np.fmax.reduce(signal, axis=0)
+        saturated = (top & (top.sum(axis=0) > max(5, len(t) / 10))).any(axis=1)
+        signal[saturated] = np.nan
         rows = [n for n in np.unique(t, return_index=True)[1] if (signal[n] > 0).all()]
-        notes = [f"{len(t) - len(rows)} rows repeat a time or lack a signal"] * (len(rows) < len(t))
+        notes = [f"{len(t) - len(rows) - saturated.sum()} rows repeat a time or lack a signal"] * (
+            len(rows) + int(saturated.sum()) < len(t)
+        )
+        notes += [f"{saturated.sum()} rows are saturated"] * int(saturated.any())
         if not rows:
             raise InputError("has no row with a signal in every channel; remove dead channels")
-        t, rayleigh, ozone = t[rows], rayleigh_depth(nm, pressure_mb), ozone_depth(nm, ozone_du)
+        t = t[rows]
         mass, ozone_mass = air_masses(site.daylit_zenith_deg(t), pressure_mb, site.height_m)
         logs = np.log(signal[rows] * sun_distance_au(t)[:, None] ** 2)
         logs += np.outer(mass, rayleigh) + np.outer(ozone_mass, ozone)
@@ -99,15 +105,21 @@ def fit_langley(
                 failed.append(f"the run from {format_time(t[own][0], 0)} {error}")
         if not runs:
             span = f"has air masses of only {mass.min():.2f} to {mass.max():.2f}; give 2 to 6"
-            raise InputError(failed[0] if failed else span)
+            raise InputError("; ".join([*notes, failed[0] if failed else span]))
         log_v0, overpass = _combined(runs), None
         depth = np.median((log_v0[0] - logs) / mass[:, None], axis=0) + rayleigh
-        log_v0 = log_v0[0], np.hypot(log_v0[1], AIR_MASS_ERROR * depth)
+        shared = np.hypot(AIR_MASS_ERROR * depth, np.mean([run.clock_bias for run in runs], axis=0))
+        log_v0 = log_v0[0], np.hypot(log_v0[1], shared)
         if overpass_tai_s is not None:
             near = np.abs(t - overpass_tai_s) <= NEAR_S
             overpass = channels.instant(overpass_tai_s, mass[near], logs[near], log_v0)
     if channels.has_water and water_law is None:
         notes.append("the water channel is left out, since it needs its filter's --water-law")
+    if clocks_s := [run.clock_s for run in runs if run.clock_s]:
+        notes.append(
+            f"{len(clocks_s)} runs bend as if the clock were {np.median(clocks_s):+.0f} s off, or "
+            "the air changed; check the times and the longitude. The uncertainties allow for it"
+        )
     if len(runs) == 1:
         notes.append("one run cannot show a steady change in the air, which would bias v0")
     return Langley(

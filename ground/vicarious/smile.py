@@ -32,6 +32,11 @@ class Smile:
                     f"{columns[1]}; add it"
                 )
             centre_nm, fwhm_nm = (float(np.interp(seen, known, each).mean()) for each in figures)
+            if abs(centre_nm - band.centre_nm) > 0.6 * fwhm_nm:
+                raise InputError(
+                    f"the smile table has band {quoted(band.name)} at {centre_nm:.1f} nm, and not "
+                    f"near {band.centre_nm:.1f}; number its bands as the instrument does"
+                )
             shaped.append(Band.gaussian(band.name, centre_nm, fwhm_nm))
         return shaped
 

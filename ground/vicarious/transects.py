@@ -9,7 +9,7 @@ import numpy as np
 from ground.observation import plain_rows
 from ground.vicarious.site import Site
 from mission.errors import InputError, quoted
-from mission.files.tables import read_table
+from mission.files.tables import Table, read_table
 from mission.files.text import Source, naming
 from mission.files.writing import csv_text
 from mission.light.spectra import spectral_columns
@@ -69,6 +69,7 @@ def site_reflectance(readings: str | Path, panel: str | Path, site: Site) -> Sit
     factor, source = _panel_factors(panel, zenith_deg[white], nm)
     # With the cosine taken out, what is left of the sunlight changes slowly and nearly linearly.
     level = signal / np.cos(np.radians(zenith_deg))[:, None]
+    _require_alike(table, level, white)
     sunlight = np.array(
         [(level[white] / factor)[group == n].mean(axis=0) for n in range(len(times))]
     )
@@ -108,6 +109,16 @@ def site_reflectance(readings: str | Path, panel: str | Path, site: Site) -> Sit
     return SiteReflectance(
         nm, mean, 100 * scatter / mean, 100 * error / mean, len(each), tuple(notes), sources
     )
+
+
+def _require_alike(table: Table, level: Array, white: Array) -> None:
+    """A reading far from the others of its kind is mislabelled, shaded or lost."""
+    brightness = np.median(np.nan_to_num(level), axis=1)
+    for own, kind in ((white, "panel"), (~white, "site")):
+        usual = np.median(brightness[own])
+        for row in np.flatnonzero(own & (np.abs(brightness - usual) > 0.4 * usual))[:1].tolist():
+            remedy = "correct its target, or remove it"
+            raise table.error(row, f"is over 40 % from the other readings of the {kind}; {remedy}")
 
 
 def _panel_factors(path: str | Path, zenith_deg: Array, nm: Array) -> tuple[Array, Source | None]:

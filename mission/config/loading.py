@@ -127,6 +127,8 @@ def _explain(error: dict[str, Any]) -> str:
     remedy = error["msg"].removeprefix("Value error, ").replace("Input should be", "make it")
     if error["type"] == "value_error" and isinstance(error["input"], dict):
         return f"{key}.{remedy}".lstrip(".")
+    if error["type"] == "tuple_type":
+        remedy = "make it a list in brackets, like [4, 10]"
     if error["type"] == "model_type":
         remedy = "make it a block of keys"
     remedy = remedy.replace("Tuple should have", "give").replace(" after validation", "")

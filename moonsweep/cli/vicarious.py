@@ -191,13 +191,14 @@ def compare(
     if gain_table and not trend:
         raise InputError("--gain-table needs the drift; give --trend, from `trend --gain-table`")
     (campaigns, bands), drift = field.loaded(), read_gain_table(trend) if trend else None
-    scales = scales_of(scale or [], bands)
+    scales = scales_of(scale, bands) if scale else None
     for campaign in campaigns:
         require_pixels(campaign)
     found = compare_site(
         field.predicted(campaigns, bands), bands, scales, layout and layout.lower()
     )
     gains, notes = absolute_gains(found, drift, systematic) if drift else (None, [])
+    notes = found.notes + notes
     document: dict[str, Any] = found.document(systematic) | {
         "gains": gains.rows() if gains else [],
         "notes": notes,

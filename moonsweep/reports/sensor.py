@@ -106,7 +106,7 @@ def _detector(found: Characterization) -> Figure:
         shifts.errorbar(
             x, found.shifts_px[:, n], found.shifts_px[:, n + 1], fmt=".", color=colour, label=label
         )
-    shifts.set(ylabel="pixels", title="Registration")
+    shifts.set(ylabel="pixels", title=f"Registration against band {names[found.reference_band]}")
     shifts.legend()
     for each in found.artifacts:
         ends = [names.index(name) + 1 for name in each.bands]

@@ -8,7 +8,7 @@ import pytest
 from skyfield.api import load, load_file, wgs84
 
 from ground import Site, fit_langley
-from mission import parse_time
+from mission import format_time, parse_time
 from mission.light.spectra import read_reflectance
 from tests.support import expected, saved
 
@@ -157,3 +157,24 @@ def test_a_panel_is_not_extrapolated_to_a_lower_sun(cli, tmp_path):
     assert "covers 10-40 deg" in cli.error(
         "vicarious", "reflectance", readings, "--panel", panel, AT
     )
+
+
+def test_a_wrong_clock_is_noticed_and_allowed_for(tmp_path):
+    rows = [
+        row | {"time_utc": format_time(parse_time(row["time_utc"]) + 120)}
+        for row in morning(0, clouds=0)
+    ]
+    found = fit_langley(saved(tmp_path / "sun.csv", rows), SITE, 858, 308)
+    assert found.runs[0].clock_s == pytest.approx(120, abs=25)
+    assert "clock" in " ".join(found.notes)
+    assert 1 < 100 * (found.v0[0] / V0[0] - 1) < 2 * found.v0_uncertainty_percent[0]
+
+
+def test_a_saturated_radiometer_and_a_mislabelled_reading_are_named(cli, tmp_path):
+    rows = [row | {1030: min(row[1030], 17_500)} for row in morning(0, clouds=0)]
+    found = cli.json("vicarious", "langley", saved(tmp_path / "sun.csv", rows), AT, *AIR)
+    assert "rows are saturated" in cli.err
+    assert found["channels"][-1]["v0"] == pytest.approx(V0[-1], rel=0.005)
+    readings, panel, *_ = walk(tmp_path)
+    readings.write_text(readings.read_text().replace(",site,", ",panel,", 1))
+    assert "line 3" in cli.error("vicarious", "reflectance", readings, "--panel", panel, AT)

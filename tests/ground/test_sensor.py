@@ -191,3 +191,14 @@ def test_real_images(cli, tmp_path):
     with np.load(tmp_path / "i.npz") as images:
         one, two = (images[f"equal_area_{n}"][200:380, 130:300] for n in (0, 1))
     assert np.corrcoef(one.ravel(), two.ravel())[0, 1] > 0.8
+
+
+def test_a_saturated_band_and_a_distant_one_are_not_measured_as_the_rest(tmp_path):
+    bands = [disk(40, 3, (400, 130), (x, y)) for x, y in ((60, 200),) * 4 + ((68, 212),)]
+    bands[1] *= 3
+    np.save(path := tmp_path / "moon.npy", noisy(np.stack(bands, axis=1)))
+    (found,) = characterize_file(path, settings_for(40, bands=5))
+    assert found.shifts_px[4, ::2] == pytest.approx([8, 4], abs=0.05)
+    assert {each.band for each in found.off_axis} == {"1", "3", "4"}
+    assert found.artifacts == found.sharpness == ()
+    assert "bands 2 are saturated" in found.notes[0]

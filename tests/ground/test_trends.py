@@ -134,6 +134,11 @@ def test_a_gain_table_undoes_the_drift_on_the_ground_and_on_board(cli, tmp_path,
     ]
     assert inside["bands"][0]["irradiance_w_m2_um"] == pytest.approx(1e-3 * factor)
     assert "gain_extrapolated" in later["flags"]
+    assert inside["bands"][0]["measurement_uncertainty_percent"] is None  # none was given
+    cli("reduce", tmp_path / "v.csv", "--gain-table", gains, "--out", tmp_path / "once.csv")
+    assert "has had a gain table" in cli.error(
+        "reduce", tmp_path / "once.csv", "--gain-table", gains
+    )
     cli("gains", small_mission, "--out", tmp_path / "old.bin")
     cli(
         "gains",
@@ -266,3 +271,40 @@ def test_the_adjustment_to_a_laboratory_spectrum_removes_a_bands_error(cli, tmp_
 )
 def test_a_narrow_table_is_refused(cli, tmp_path, pick, cause):
     assert cause in cli.error("fit", reflectances(tmp_path / "t.csv", 100, pick)[0])
+
+
+def test_a_bend_is_not_taken_for_a_step_and_its_gains_are_doubted():
+    truth = 100 + 8 * np.exp(-YEARS / 0.6)
+    found = fit_trend(series_of(rows(truth - 100 + noise(6, 0.1))))
+    assert found.bands[0].step() is None
+    assert "--exponential" in found.notes[0]
+    assert found.gain_table().curves["b0"][2].min() > 0.3
+
+
+@pytest.mark.parametrize("after", [1, 2])
+def test_a_change_at_the_end_is_dated_or_left_outside_the_gain_table(after):
+    found = fit_trend(series_of(rows(noise(7, 0.1) - 3 * (np.arange(62) >= 62 - after))))
+    gains = found.gain_table()
+    assert gains.at("b0", T[61 - after])[0] == pytest.approx(1, abs=0.002)
+    factor, _, outside = gains.at("b0", T[61])
+    assert outside if after == 1 else factor == pytest.approx(1 / 0.97, abs=0.003)
+
+
+def test_views_in_neighbouring_orbits_count_as_one():
+    months = noise(8, 0.4, (12, 100))
+    table = [
+        row | {"time_utc": format_time(parse_time(row["time_utc"]) + 6000 * orbit)}
+        for orbit in range(4)
+        for row in rows(months + noise(orbit, 0.03, months.shape))
+    ]
+    found = fit_trend(series_of(table))
+    assert "48 are 12" in found.notes[0]
+    assert not any(band.step() for band in found.bands)
+
+
+def test_few_views_and_gaps_in_a_reference_band_are_announced():
+    values = noise(9, shape=(6, 2))
+    values[2, 0] = np.nan
+    notes = " ".join(fit_trend(series_of(rows(values)), reference_bands=["b0"]).notes)
+    assert "1 views lack a reference band" in notes
+    assert "uncertainties are rough" in notes

@@ -185,3 +185,36 @@ def test_a_missing_or_failing_6s_is_named(cli, tmp_path, monkeypatch, script, ca
     assert cause in cli.error(
         *predict(tmp_path, NINE[:1], "--reflectance", 0.3, "--wavelengths", 550)
     )
+
+
+def test_a_cubes_own_gains_apply_and_bad_pixels_never_enter_the_mean(cli, tmp_path):
+    (tmp_path / "code.csv").write_text("wavelength_nm,radiance_w_m2_sr_um\n400,100\n900,100\n")
+    (tmp_path / "a.hdr").write_text(
+        "ENVI\nsamples = 12\nlines = 20\nbands = 3\ndata type = 12\ninterleave = bil\n"
+        "byte order = 1\ndata gain values = {0.025, 0.025, 0.025}\n"
+    )
+    rows = [
+        {"time_utc": NINE[0]["time_utc"], "radiance_file": "code.csv", "cube": "a.hdr"} | PIXELS
+    ]
+    command = (
+        "vicarious",
+        "compare",
+        *predict(tmp_path, rows, AT, "--wavelengths", "500,600,700")[2:],
+    )
+    cube = np.full((20, 3, 12), 4200, ">u2")
+    cube[:, 1, 5] = 0
+    cube.tofile(tmp_path / "a.img")
+    differences = [band["difference_percent"] for band in cli.json(*command)["bands"]]
+    assert differences == [pytest.approx(-5), None, pytest.approx(-5)]
+    assert "bands 600" in cli.err
+    cube[3] //= 2
+    cube.tofile(tmp_path / "a.img")
+    assert "shadow" in cli.error(*command)
+    smile = [
+        {"band": b, "column": c, "centre_nm": b + 10, "fwhm_nm": 10}
+        for b in (500, 600, 700)
+        for c in (0, 11)
+    ]
+    assert "number its bands" in cli.error(
+        *command, "--smile", saved(tmp_path / "smile.csv", smile)
+    )
