@@ -112,13 +112,14 @@ def cube_image(cube: Cube, settings: Settings) -> CleanImage:
 def packet_sums(path: Path, settings: Settings) -> tuple[list[Sums], list[str]]:
     """The scans in a file of packets, and a line for each that has no use."""
     telemetry, found, failed = read_packets(path), [], []
+    source = source_of(path)
     for number, product in enumerate(telemetry.products, 1):
         known = Ancillary.from_words(product.config.ancillary)
         facts = facts_of(path, product.config.shape, known, settings)
         facts = replace(
             facts,
             name=path.name + (f" scan {number}" if len(telemetry.products) > 1 else ""),
-            sources=(source_of(path), *facts.sources),
+            sources=(source, *facts.sources),
             notes=facts.notes + telemetry.problems,
         )
         if telemetry.problems or product.losses():

@@ -124,5 +124,5 @@ def _provenance(observations: Sequence[Observation]) -> list[str]:
     return [
         f"Made by moonsweep {VERSION}",
         "Irradiance is at the observer. Positions are J2000. Uncertainties are 1 sigma.",
-        *(f"Input: {source.name} SHA-256 {source.sha256}" for source in sources),
+        *(source.comment for source in sources),
     ]

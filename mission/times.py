@@ -93,6 +93,11 @@ def format_time(t_tai_s: float, decimals: int = 3) -> str:
     return format_times(t_tai_s, decimals)[0]
 
 
+def compact_time(utc: str) -> str:
+    """20161016T122529, for file names and calendars, from what `format_time` gives."""
+    return utc[:19].replace("-", "").replace(":", "")
+
+
 def format_span(span: tuple[float, float]) -> str:
     return " to ".join(format_times(span, 0))
 

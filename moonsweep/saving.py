@@ -11,6 +11,7 @@ from ground.formats.glod import write_glod
 from ground.results import result_document, result_table, write_netcdf
 from mission import InputError, format_time
 from mission.files.writing import file_stem, json_text, refuse_input, staged, write_files
+from mission.times import compact_time
 
 SUFFIXES = (".csv", ".json", ".nc", ".html")
 
@@ -44,7 +45,7 @@ def save_views(
             raise InputError(
                 f"{view.name}: cannot be sent on without a time and a position; give them"
             )
-        stamp = format_time(view.t_tai_s)[:19].replace("-", "").replace(":", "")
+        stamp = compact_time(format_time(view.t_tai_s))
         stem = f"{file_stem(view.instrument)}-{stamp}-{number}"
         if glod:
             writers[glod / f"{stem}.nc"] = partial(write_glod, observation=view)

@@ -6,7 +6,7 @@ from typing import Any
 
 from mission.files.writing import file_stem
 from mission.geometry import lunar_geometry
-from mission.times import creation_time, format_time
+from mission.times import compact_time, creation_time, format_time
 from mission.version import VERSION
 from planners.campaign import Plan
 from planners.maneuver import Maneuver
@@ -61,7 +61,7 @@ def _maneuver_document(
     middle_s = maneuver.scans[len(maneuver.scans) // 2].centre_tai_s
     seen = lunar_geometry(middle_s, maneuver.orbit.states(middle_s)[0]).row()
     start_utc = format_time(timeline.start_tai_s)
-    stamp = start_utc[:19].replace("-", "").replace(":", "")
+    stamp = compact_time(start_utc)
     stem = f"{file_stem(plan.mission.name)}-{stamp}{'-forecast' if plan.forecast else ''}"
     return {
         "aem": f"{stem}.aem",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mission.files.writing import csv_text, one_line
+from mission.times import compact_time
 
 _COLUMNS = (
     "start_utc end_utc duration_s phase_deg observer_lat_deg observer_lon_deg scans "
@@ -37,19 +38,15 @@ def calendar_text(document: dict[str, Any]) -> str:
         lines += [
             "BEGIN:VEVENT",
             f"UID:{each['aem']}@moonsweep.invalid",
-            f"DTSTAMP:{_stamp(document['created_utc'])}",
-            f"DTSTART:{_stamp(each['start_utc'])}",
-            f"DTEND:{_stamp(each['end_utc'])}",
+            f"DTSTAMP:{compact_time(document['created_utc'])}Z",
+            f"DTSTART:{compact_time(each['start_utc'])}Z",
+            f"DTEND:{compact_time(each['end_utc'])}Z",
             "SUMMARY:" + _text(f"{notice}Lunar calibration, {name}"),
             "DESCRIPTION:"
             + _text(f"Phase {each['phase_deg']:+.2f} deg. Table: {each['table']}.{backup}"),
             "END:VEVENT",
         ]
     return "".join(part + "\r\n" for line in [*lines, "END:VCALENDAR"] for part in _folded(line))
-
-
-def _stamp(utc: str) -> str:
-    return re.sub("[-:]", "", utc[:19]) + "Z"
 
 
 def _text(text: str) -> str:

@@ -44,9 +44,8 @@ class Coverage:
         return _RESTORING_ERROR[self.method] * (1 - captured) / max(captured, 1e-3)
 
 
-def coverage_of(sums: Sums, flat_dn: Array, method: str) -> Coverage:
-    """`flat_dn` is each column's sum with the elements' relative gains applied."""
-    disk, ellipse = sums.disk, sums.disk.ellipse
+def coverage_of(sums: Sums, method: str) -> Coverage:
+    disk, ellipse, flat_dn = sums.disk, sums.disk.ellipse, sums.flat_dn
     columns, area = np.arange(flat_dn.shape[1]), ellipse.radius_x * ellipse.radius_y
     u, v = ellipse.on_disk(columns, sums.frames[:, None])
     template, kind = disk.template, disk.likeness.kind
@@ -119,6 +118,4 @@ def _clear_of_the_edges(sums: Sums, columns: int) -> bool:
     e, look = sums.disk.ellipse, sums.disk.look
     near = e.outside_px(np.arange(columns), look.frames[:, None]) < 2
     border = near[:, [0, -1]].any() or near[[0, -1]].any()
-    return not border and bool(
-        sums.other_dn.keys() == {"box_intensity_dn"} or np.isfinite(look.values[near]).all()
-    )
+    return not border and bool(sums.from_packets or np.isfinite(look.values[near]).all())

@@ -52,6 +52,12 @@ def filled_gains(gains: Array) -> Array:
     return np.where(gains > 0, gains, np.maximum(mean, 1e-300))
 
 
+def relative_gains(gains: Array | None, shape: tuple[int, ...]) -> Array:
+    """Each element's gain over its band's mean."""
+    filled = np.ones(shape) if gains is None else filled_gains(gains)
+    return np.asarray(filled / filled.mean(axis=1, keepdims=True))
+
+
 def remove_artifacts(dn: Array, artifacts: Sequence[tuple[Artifact, slice]]) -> None:
     """Undo echoes and ghosts in place, by inverting what they do to a row."""
     same = np.eye(dn.shape[-1], dtype=dn.dtype) if artifacts else np.empty(0)

@@ -2,13 +2,14 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from ground.disk.locating import Disk, Look, locate, outline_of
 from ground.disk.outline import lit_patch
-from ground.reduction.elements import filled_gains, find_bad, remove_artifacts, replace_bad
+from ground.reduction.elements import find_bad, relative_gains, remove_artifacts, replace_bad
 from ground.reduction.quantisation import MASD_PER_SIGMA
 from ground.reduction.settings import Facts, Moment, Settings, moment_of
 from ground.reduction.sky import Sky, choose_sky, masd
@@ -37,9 +38,19 @@ class CleanImage:
     bad: Array
     missing: Array
 
+    @property
+    def frames(self) -> Array:
+        """The middle of each row."""
+        return Look(self.known, self.stack.first_frame, self.stack.step).frames
+
+    @cached_property
+    def grid(self) -> tuple[Array, Array]:
+        """Each pixel's place on the disk, in lunar radii."""
+        return self.disk.ellipse.on_disk(np.arange(self.known.shape[1]), self.frames[:, None])
+
+    @cached_property
     def outside_px(self) -> Array:
-        frames = Look(self.known, self.stack.first_frame, self.stack.step).frames
-        return self.disk.ellipse.outside_px(np.arange(self.known.shape[1]), frames[:, None])
+        return self.disk.ellipse.outside_px(np.arange(self.known.shape[1]), self.frames[:, None])
 
 
 def clean_image(stack: Stack, facts: Facts, settings: Settings) -> CleanImage:
@@ -80,9 +91,7 @@ def clean_image(stack: Stack, facts: Facts, settings: Settings) -> CleanImage:
 
 
 def image_sums(image: CleanImage, settings: Settings) -> Sums:
-    stack, ellipse, outside = image.stack, image.disk.ellipse, image.outside_px()
-    frames = Look(image.known, stack.first_frame, stack.step).frames
-    u, v = ellipse.on_disk(np.arange(outside.shape[1]), frames[:, None])
+    stack, ellipse, outside, (u, v) = image.stack, image.disk.ellipse, image.outside_px, image.grid
     box = (np.maximum(np.abs(u), np.abs(v)) - 1) * ellipse.radius_x
     shapes = {"annuli": outside, "box": box}
     weights = {
@@ -113,7 +122,7 @@ def image_sums(image: CleanImage, settings: Settings) -> Sums:
         image.disk,
         column_dn,
         halos,
-        frames,
+        image.frames,
         measure,
         image.aperture_px,
         samples=float(aperture.sum()),
@@ -195,7 +204,7 @@ def _bad_elements(stack: Stack, facts: Facts, masd_dn: Array, patch: Array, know
     signal = (
         stack.values[:, rows[0] : rows[-1] + 1].mean(axis=1)
         * ~bad
-        * relative_gains(facts, bad.shape)
+        * relative_gains(facts.gains, bad.shape)
     )
     least = np.maximum(
         4 * np.median(masd_dn, axis=1) / MASD_PER_SIGMA, 0.02 * np.percentile(signal, 90, axis=1)
@@ -203,12 +212,6 @@ def _bad_elements(stack: Stack, facts: Facts, masd_dn: Array, patch: Array, know
     return np.asarray(bad | find_bad(signal, masd_dn, least) & known[rows].all(axis=0))
 
 
-def relative_gains(facts: Facts, shape: tuple[int, ...]) -> Array:
-    """Each element's gain over its band's mean."""
-    gains = np.ones(shape) if facts.gains is None else filled_gains(facts.gains)
-    return np.asarray(gains / gains.mean(axis=1, keepdims=True))
-
-
 def _broad_band(values: Array, facts: Facts) -> Array:
-    flat = relative_gains(facts, values.shape[::2]).astype(np.float32)[facts.look_bands]
+    flat = relative_gains(facts.gains, values.shape[::2]).astype(np.float32)[facts.look_bands]
     return np.asarray(np.einsum("brc,bc->rc", values[facts.look_bands], flat) / len(flat), float)

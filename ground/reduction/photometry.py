@@ -9,7 +9,6 @@ from ground.disk.outline import NO_MOON
 from ground.observation import BandResult, Observation, Picture
 from ground.reduction.coverage import CLIPPED_BELOW, Coverage, coverage_of
 from ground.reduction.elements import filled_gains
-from ground.reduction.image import relative_gains
 from ground.reduction.oversampling import choose_oversampling
 from ground.reduction.quantisation import MASD_PER_SIGMA, UNKNOWN_DN, TrueDark, true_dark
 from ground.reduction.settings import Settings
@@ -41,9 +40,7 @@ def photometry(sums: Sums, settings: Settings) -> ScanResult:
     facts, ellipse = sums.facts, sums.disk.ellipse
     radius_px = sums.moment.expected(facts).radius_px
     oversampling = choose_oversampling(sums, radius_px, settings)
-    coverage = coverage_of(
-        sums, sums.column_dn * relative_gains(facts, sums.column_dn.shape), settings.coverage
-    )
+    coverage = coverage_of(sums, settings.coverage)
     flags = (
         _flags(sums, coverage, radius_px, settings)
         + ["oversampling_disagrees"] * oversampling.disagrees
@@ -147,9 +144,7 @@ def photometry(sums: Sums, settings: Settings) -> ScanResult:
         tuple(dict.fromkeys(flags)),
         facts.notes,
         facts.sources,
-        picture=_picture(
-            sums.disk, sums.aperture_px, settings.shape == "box" or len(sums.other_dn) == 1
-        ),
+        picture=_picture(sums.disk, sums.aperture_px, settings.shape == "box" or sums.from_packets),
     )
     edges = (np.array([-0.5, columns.shape[1] - 0.5]) - ellipse.x) / ellipse.radius_x
     return ScanResult(observation, columns, coverage, (edges[0], edges[1]))

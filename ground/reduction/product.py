@@ -7,8 +7,7 @@ import numpy as np
 from ground.disk.locating import Look, locate
 from ground.disk.outline import NO_MOON
 from ground.flight.telemetry import Product
-from ground.reduction.elements import remove_artifacts, replace_bad
-from ground.reduction.image import relative_gains
+from ground.reduction.elements import relative_gains, remove_artifacts, replace_bad
 from ground.reduction.settings import Facts, Settings, moment_of
 from ground.reduction.stack import SHOT_PER_DN
 from ground.reduction.sums import Sums, halo_zone
@@ -53,7 +52,7 @@ def product_sums(product: Product, facts: Facts, settings: Settings) -> Sums:
     repaired_dn = column_dn.sum(axis=1)
     remove_artifacts(column_dn, facts.artifacts)
 
-    look = _look(product, before, after, column_dn * relative_gains(facts, bad.shape))
+    look = _look(product, before, after, column_dn * relative_gains(facts.gains, bad.shape))
     rough = moment_of(facts, settings, (r.first_lit + r.last_lit) / 2)
     disk = locate(look, rough.expected(facts))
     ellipse = disk.ellipse
@@ -117,6 +116,7 @@ def product_sums(product: Product, facts: Facts, settings: Settings) -> Sums:
         gaps=(r.filled, r.longest_gap),
         bit_errors=r.bit_errors,
         other_dn={"box_intensity_dn": column_dn.sum(axis=1)},
+        from_packets=True,
     )
 
 

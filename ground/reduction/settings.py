@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,10 @@ class Settings:
                     "instrument.artifacts describes it"
                 )
 
+    @cached_property
+    def _mission_orbit(self) -> Orbit | None:
+        return mission_orbit(self.mission) if self.mission and self.mission.orbit.file else None
+
     def position_at(self, t_tai_s: float, own_km: Array | None) -> tuple[Array | None, list[str]]:
         """The user's position or orbit, or else the file's own, or else the mission's orbit."""
         t, orbit = np.array([t_tai_s]), self.orbit
@@ -92,9 +97,8 @@ class Settings:
             return to_gcrs(t, np.array([self.position_km], float), self.frame)[0], []
         if orbit is None and own_km is not None:
             return own_km, []
-        if orbit is None and self.mission and self.mission.orbit.file:
-            orbit = mission_orbit(self.mission)
-            orbit = orbit if orbit.age_days(t_tai_s) < EXPIRED_DAYS else None
+        if orbit is None and (own := self._mission_orbit) and own.age_days(t_tai_s) < EXPIRED_DAYS:
+            orbit = own
         if orbit is None:
             return None, ["no_position"]
         return orbit.states(t)[0][0], ["old_elements"] * (orbit.age_days(t_tai_s) > STALE_DAYS)

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ground.disk.locating import Disk
+from ground.reduction.elements import relative_gains
 from ground.reduction.settings import Facts, Moment
 from mission.vectors import Array
 
@@ -48,6 +50,13 @@ class Sums:
     bit_errors: int | None
     other_dn: dict[str, Array]
     """The intensity by other apertures."""
+    from_packets: bool = False
+    """The aperture is then a box, and a hole in the quick-look is no hole in the sums."""
+
+    @cached_property
+    def flat_dn(self) -> Array:
+        """`column_dn` with the elements' relative gains applied."""
+        return np.asarray(self.column_dn * relative_gains(self.facts.gains, self.column_dn.shape))
 
 
 def halo_zone(outside_px: Array, blur_px: float) -> Array:

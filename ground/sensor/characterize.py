@@ -12,7 +12,7 @@ from ground.formats.glod import read_glod
 from ground.inputs import cube_image, kind_of, open_cube, packet_sums
 from ground.observation import Observation, plain
 from ground.reduction.coverage import Coverage
-from ground.reduction.image import CleanImage, image_sums, relative_gains
+from ground.reduction.image import CleanImage, image_sums
 from ground.reduction.imagettes import glod_images
 from ground.reduction.photometry import photometry
 from ground.reduction.settings import Settings
@@ -109,12 +109,11 @@ def _from_sums(sums: Sums, settings: Settings) -> tuple[Characterization, Covera
     assert result.coverage
     if not (usable := usable_bands(sums)):
         raise InputError("has no band that is bright and not saturated; give another view")
-    flat_dn = sums.column_dn * relative_gains(sums.facts, sums.column_dn.shape)
-    reference, shifts = reference_band(sums, usable), np.full((len(flat_dn), 4), np.nan)
+    reference, shifts = reference_band(sums, usable), np.full((len(names), 4), np.nan)
     for band in usable:
-        shifts[band, :2] = shift_across(sums, flat_dn, band, reference)
+        shifts[band, :2] = shift_across(sums, band, reference)
     look = [band for band in range(len(names))[sums.facts.look_bands] if band in usable]
-    broad = flat_dn[look or [reference]].sum(axis=0)
+    broad = sums.flat_dn[look or [reference]].sum(axis=0)
     unusable = [name for band, name in enumerate(names) if band not in usable]
     notes = [f"bands {listing(unusable)} are saturated or faint, and are not measured"]
     grid = equal_area(disk, disk.likeness.face) if disk.likeness.kind == "map" else None
@@ -147,11 +146,11 @@ def _from_image(
     off_limb_px = shifts[:, ::2] - np.median(moved[image.facts.look_bands], axis=0)
     near = [band for band in subject.bands if np.hypot(*off_limb_px[band]) < _NEAR_PX]
     far = [names[band] for band in subject.bands if band not in near]
-    subject, flat_dn = replace(subject, bands=near), sums.column_dn * subject.flat
+    subject = replace(subject, bands=near)
     artifacts = find_artifacts(subject)
     for echo in (each for each in artifacts if each.kind == "echo"):
         for band in range(len(names))[band_range(names, echo.bands)]:
-            shifts[band, :2] = shift_across(sums, flat_dn, band, reference, echo.columns)
+            shifts[band, :2] = shift_across(sums, band, reference, echo.columns)
     bands = list(subject.some_bands())
     template = Template(image.disk.likeness, ellipse.radius_x, 1.0)
     edges = [
@@ -173,7 +172,7 @@ def _from_image(
 def _notes(
     subject: Subject, every_edge: bool, artifacts: list[Finding], far: list[str]
 ) -> Iterator[str]:
-    ellipse, columns = subject.image.disk.ellipse, subject.outside_px.shape[1]
+    ellipse, columns = subject.image.disk.ellipse, subject.image.outside_px.shape[1]
     if far:
         yield (
             f"bands {listing(far)} lie over {_NEAR_PX} pixels from the rest, so only their place "

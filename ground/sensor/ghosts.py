@@ -55,8 +55,8 @@ def _run_of(numbered: tuple[int, tuple[str, int, int, float, float]]) -> tuple[i
 
 
 def _each_band(subject: Subject) -> Iterator[tuple[str, int, int, float, float]]:
-    image, outside = subject.image, subject.outside_px
-    (u, v), count, ellipse = subject.grid, outside.shape[1], image.disk.ellipse
+    image, outside = subject.image, subject.image.outside_px
+    (u, v), count, ellipse = image.grid, outside.shape[1], image.disk.ellipse
     sky = image.known & (outside > 2 + 3 * image.disk.blur_px) & (np.abs(v) < 1.1)
     rows, columns = (each[:: 1 + int(sky.sum()) // 6000] for each in np.nonzero(sky))
     if len(rows) < 100:

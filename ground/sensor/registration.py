@@ -50,11 +50,11 @@ def profile_shift(
 
 
 def shift_across(
-    sums: Sums, flat_dn: Array, band: int, reference: int, echo_columns: int = 0
+    sums: Sums, band: int, reference: int, echo_columns: int = 0
 ) -> tuple[float, float]:
     """A band's place against another. A dead element leaves a gap in an echo too."""
     bad = sums.bad[band] | np.roll(sums.bad[band], echo_columns) | sums.bad[reference]
-    return profile_shift(flat_dn[band], flat_dn[reference], bad=bad)
+    return profile_shift(sums.flat_dn[band], sums.flat_dn[reference], bad=bad)
 
 
 def reference_band(sums: Sums, usable: Sequence[int]) -> int:

@@ -46,7 +46,7 @@ def sharpness(
     `template` is of square pixels, and `shift_px` is the band's place across and along the scan.
     """
     disk, radius_px = subject.image.disk, subject.image.disk.ellipse.radius_x
-    u, v = np.array(subject.grid) - shift_px[:, None, None] / radius_px
+    u, v = np.array(subject.image.grid) - shift_px[:, None, None] / radius_px
     angle, outside = np.arctan2(v, u), (np.hypot(u, v) - 1) * radius_px
     lit = np.abs(np.angle(np.exp(1j * (angle - disk.lit_arc_rad[0])))) < disk.lit_arc_rad[1]
     near = lit & subject.image.known & (outside > -7) & (outside < 4)

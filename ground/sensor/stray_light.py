@@ -40,16 +40,16 @@ class OffAxis:
 
 def off_axis(subject: Subject, band: int, sector_deg: tuple[float, float] | None) -> OffAxis:
     """In annuli; or in a sector, given as its middle (from +column toward +frame) and its width."""
-    image, (u, v) = subject.image, subject.grid
+    image, (u, v) = subject.image, subject.image.grid
     # The dark was taken from sky that the wings still light, so that light is put back.
     lost = subject.coverage.wing_share[band] * image.sky.dark(subject.wings)
     mean = 1 / (np.pi * (1 + image.disk.likeness.face.sun[2]) / 2)
-    kept = image.known & (subject.outside_px > -0.5)
+    kept = image.known & (image.outside_px > -0.5)
     if sector_deg:
         apart_deg = (np.degrees(np.arctan2(v, u)) - sector_deg[0] + 180) % 360 - 180
         kept &= np.abs(apart_deg) <= sector_deg[1] / 2
     edges = np.concatenate([np.arange(-0.5, 6, 0.5), np.geomspace(6, 3000, 50)])
-    bins = np.searchsorted(edges, subject.outside_px[kept])
+    bins = np.searchsorted(edges, image.outside_px[kept])
     values, dark = (
         (subject.shares(band) + lost)[kept] / mean,
         np.broadcast_to(lost, kept.shape)[kept] / mean,
@@ -57,7 +57,7 @@ def off_axis(subject: Subject, band: int, sector_deg: tuple[float, float] | None
     count = np.bincount(bins)
     distance, level, square, put_back = (
         np.bincount(bins, each)[count > 8] / count[count > 8]
-        for each in (subject.outside_px[kept], values, values**2, dark)
+        for each in (image.outside_px[kept], values, values**2, dark)
     )
     noise = np.sqrt(np.maximum(square - level**2, 0) / count[count > 8])
     return OffAxis(image.facts.band_names[band], distance, level, np.hypot(noise, 0.3 * put_back))

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ground.disk.locating import Look
 from ground.reduction.coverage import Coverage
-from ground.reduction.image import CleanImage, relative_gains
+from ground.reduction.elements import relative_gains
+from ground.reduction.image import CleanImage
 from ground.reduction.sums import Sums
 from mission.vectors import Array
 
@@ -31,23 +31,12 @@ class Subject:
     """Those that can be measured."""
 
     @cached_property
-    def grid(self) -> tuple[Array, Array]:
-        """Each pixel's place on the disk, in lunar radii."""
-        stack = self.image.stack
-        frames = Look(self.image.known, stack.first_frame, stack.step).frames
-        return self.image.disk.ellipse.on_disk(np.arange(stack.values.shape[2]), frames[:, None])
-
-    @cached_property
-    def outside_px(self) -> Array:
-        return self.image.outside_px()
-
-    @cached_property
     def wings(self) -> Array:
-        return self.image.disk.template.wings(*self.grid)
+        return self.image.disk.template.wings(*self.image.grid)
 
     @cached_property
     def flat(self) -> Array:
-        return relative_gains(self.image.facts, self.sums.column_dn.shape)
+        return relative_gains(self.image.facts.gains, self.sums.column_dn.shape)
 
     def some_bands(self) -> Iterator[int]:
         """A few that stand for the rest, and are calibrated if any are."""

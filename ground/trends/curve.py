@@ -43,6 +43,12 @@ class Curve:
         return float(np.sqrt((self.residuals[self.used] ** 2).sum() / self.freedom))
 
     @property
+    def step(self) -> tuple[float, float]:
+        """The size and 1 sigma of the step, which is the last of the shape's terms."""
+        (size,), (sigma,) = self.combined(np.eye(self.shape.terms(np.zeros(1)).size)[-1:])
+        return float(size), float(sigma)
+
+    @property
     def misfit(self) -> float:
         """The slow part of the scatter, if it outweighs that from one view to the next."""
         steps = np.abs(np.diff(self.residuals[self.used]))
@@ -156,7 +162,7 @@ class _Fitter:
     def is_a_step(self, curve: Curve) -> bool:
         """Whether it outlives the bad views, and no smooth bend would do as well."""
         terms, used = curve.shape.terms(self._years), curve.used
-        (size,), (sigma,) = curve.combined(np.eye(terms.shape[1])[-1:])
+        size, sigma = curve.step
         if min(np.bincount(terms[used, -1].astype(int), minlength=2)) < 2 or abs(size) < 4 * sigma:
             return False
         span, weights = np.ptp(self._years), self._weights[used]

@@ -155,8 +155,7 @@ def _require_spread(angles: Angles) -> None:
     if spread < 1:
         raise InputError(
             f"the libration is too narrow to fix its terms: {np.sqrt(max(spread, 0)):.2f} deg rms "
-            "in one "
-            "direction; give views from more months"
+            "in one direction; give views from more months"
         )
 
 

@@ -87,7 +87,8 @@ def series_of(rows: Iterable[Mapping[str, Any]], sources: tuple[Source, ...] = (
             )
             raise InputError(f"mixes {key}s ({listing(found)}); a series has one, so {remedy}")
         about[key] = "".join(found)
-    t, views = np.unique([parse_time(row["time_utc"]) for row in kept], return_inverse=True)
+    times = {text: parse_time(text) for text in dict.fromkeys(row["time_utc"] for row in kept)}
+    t, views = np.unique([times[row["time_utc"]] for row in kept], return_inverse=True)
     names = {name: n for n, name in enumerate(dict.fromkeys(row["band"] for row in kept))}
     if len(t) * len(names) > 10**7:
         raise InputError(

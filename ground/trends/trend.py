@@ -45,7 +45,7 @@ class BandTrend:
         if (years := self.curve.shape.step_years) is None:
             return None
         at = int(np.searchsorted(self.t_tai_s, self.t_tai_s[0] + years * YEAR_S))
-        (size,), (sigma,) = self.curve.combined(np.eye(self.terms(self.t_tai_s).shape[1])[-1:])
+        size, sigma = self.curve.step
         after, before = format_times(self.t_tai_s[at - 1 : at + 1], 0)
         return {
             "after_utc": after,

@@ -70,6 +70,6 @@ def absolute_gains(
         f"Absolute: the scale is from {inside.any(axis=1).sum()} field campaigns, and the drift "
         "from the Moon",
         *notes,
-        *(f"Input: {each.name} SHA-256 {each.sha256}" for each in inputs if each),
+        *(each.comment for each in inputs if each),
     )
     return GainTable(scaled, comments), notes

@@ -142,8 +142,8 @@ def _require_span(mass: Array, what: str) -> None:
     if span < _LEAST_SPAN or len(mass) < _LEAST_READINGS:
         raise InputError(
             f"{what} {len(mass)} readings over {np.floor(span * 100) / 100:.2f} air masses, which "
-            "is too little; give "
-            f"{_LEAST_READINGS} or more over at least {_LEAST_SPAN}, between 1.5 and 6.5"
+            f"is too little; give {_LEAST_READINGS} or more over at least {_LEAST_SPAN}, "
+            "between 1.5 and 6.5"
         )
 
 

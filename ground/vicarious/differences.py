@@ -180,8 +180,7 @@ def _site_mean(pixels: Array, in_water: Sequence[bool]) -> tuple[Array, Array]:
     if clear.any() and (odd := np.median(apart[:, clear], axis=1) > _MOST_APART).any():
         raise InputError(
             f"{odd.sum()} of the site's {len(odd)} pixels are over {_MOST_APART:.0%} from the "
-            "rest, "
-            "as shadow, tarpaulin or a dead column would be; change its frames or columns"
+            "rest, as shadow, tarpaulin or a dead column would be; change its frames or columns"
         )
     mean = pixels.mean(axis=0)
     mean[~(mean > 0) | (clear & (apart > 2 * _MOST_APART).any(axis=0))] = np.nan

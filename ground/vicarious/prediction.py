@@ -100,9 +100,9 @@ def _predict(
             _require_covered(band, solar.name, solar.wavelength_nm)
             _require_covered(band, given.name, given.wavelength_nm)
         white = math.cos(math.radians(campaign.sun_zenith_deg)) / math.pi / distance_au**2
-        sunlight = np.array([_mean(band, solar) for band in bands]) * white
+        sunlight = _means(bands, solar) * white
         if campaign.radiance:
-            achieved, note, radiance = None, None, np.array([_mean(b, given) for b in bands])
+            achieved, note, radiance = None, None, _means(bands, given)
             if not 0.01 < (level := (radiance / sunlight).max()) < 1.5:
                 raise InputError(
                     f"{given.name} is {level:.3g} times a white surface; check its unit"
@@ -111,7 +111,7 @@ def _predict(
             found, note = cached_transfer(_conditions(campaign, bands))
             nm, achieved = found.wavelength_nm, found.achieved
             toa = Spectrum("6S", nm, found.toa_reflectance(given.at(nm)))
-            radiance = np.array([_mean(band, toa, solar) for band in bands]) * white
+            radiance = _means(bands, toa, solar) * white
     sources = (campaign.source, given.source, solar.source, smile.source if smile else None)
     return SiteRadiance(
         campaign,
@@ -150,7 +150,8 @@ def _require_covered(band: Band, name: str, wavelength_nm: Array) -> None:
         )
 
 
-def _mean(band: Band, *factors: Spectrum) -> float:
-    """The mean of a product of spectra over a band."""
-    nm, weights = band.weights(np.unique(np.concatenate([each.wavelength_nm for each in factors])))
-    return float(weights @ np.prod([each.at(nm) for each in factors], axis=0))
+def _means(bands: Sequence[Band], *factors: Spectrum) -> Array:
+    """The mean of a product of spectra over each band."""
+    every_nm = np.unique(np.concatenate([each.wavelength_nm for each in factors]))
+    weighted = (band.weights(every_nm) for band in bands)
+    return np.array([w @ np.prod([each.at(nm) for each in factors], axis=0) for nm, w in weighted])

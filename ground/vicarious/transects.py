@@ -47,7 +47,7 @@ class SiteReflectance:
     def text(self) -> str:
         """A file for `read_campaigns`."""
         rows = [row for row in self.document()["spectrum"] if row["reflectance"]]
-        inputs = [f"Input: {source.name} SHA-256 {source.sha256}" for source in self.sources]
+        inputs = [source.comment for source in self.sources]
         return csv_text(_COLUMNS, rows, [*self.notes, *inputs])
 
 

@@ -39,6 +39,11 @@ class Source:
     name: str
     sha256: str
 
+    @property
+    def comment(self) -> str:
+        """For the head of a file that was made from it."""
+        return f"Input: {self.name} SHA-256 {self.sha256}"
+
 
 @contextmanager
 def naming(place: object) -> Iterator[None]:
