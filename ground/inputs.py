@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ground.ancillary import Ancillary
 from ground.flight.telemetry import looks_like_packets, read_packets
 from ground.formats import irradiances
@@ -101,6 +103,11 @@ def cube_image(cube: Cube, settings: Settings) -> CleanImage:
             cube.band_names,
             cube.wavelengths_nm,
         )
+        if settings.radiance and cube.gains:
+            if min(cube.gains) <= 0:
+                raise InputError(f"data gain values has {min(cube.gains):g}; make each above 0")
+            # The header's offsets go with the dark.
+            facts = replace(facts, gains=np.outer(cube.gains, np.ones(cube.shape[2])))
         try:
             stack = read_stack(cube, settings.mission, repair=not settings.radiance)
         except OnboardError as error:

@@ -7,6 +7,7 @@ import numpy as np
 from ground.ancillary import Ancillary
 from ground.gain_table import GainTable
 from mission.config.schema import Mission
+from mission.detectors import detectors_of
 from mission.errors import InputError
 from mission.files.text import naming
 from mission.files.writing import csv_text
@@ -43,7 +44,7 @@ def flight_setup(
         )
     with naming("onboard.look_bands"):
         look = band_range([b.name for b in bands], settings.look_bands) if fits else slice(0, count)
-    oversampling = abs(known.oversampling or mission.view.oversampling)
+    oversampling = abs(known.oversampling or detectors_of(mission)[0].oversampling)
     if oversampling < LEAST_OVERSAMPLING:
         warnings.append(
             f"at an oversampling of {oversampling:.2g}, only bits above the ADC are repaired"

@@ -6,6 +6,7 @@ import numpy as np
 
 from ground.reduction.settings import Settings
 from ground.reduction.sums import Sums
+from mission.detectors import detectors_of
 from mission.errors import InputError, listing
 
 _LIMB_PX = 0.02
@@ -46,7 +47,7 @@ def choose_oversampling(sums: Sums, radius_px: float | None, settings: Settings)
     planned = sums.moment.planned.oversampling
     if mission and (planned or settings.oversampling == "plan"):
         found["plan"] = (
-            abs(planned or mission.view.oversampling),
+            abs(planned or detectors_of(mission)[0].oversampling),
             mission.spacecraft.rate_error_percent,
         )
     if sums.facts.declared_oversampling:

@@ -10,10 +10,11 @@ from ground import Settings, reduce_views
 from ground.flight.replay import replay
 from ground.flight.setup import flight_setup
 from ground.formats.envi import open_envi
-from mission import load_mission, mission_orbit
+from mission import load_mission, mission_orbit, parse_time
 from mission.config.loading import overridden
 from moonsweep.testbed import Faults, simulate_scan
 from planners import make_plan, read_plan, write_plan
+from tests.ground.disks import TIMES, disk, noisy, reduced
 from tests.support import rows_of
 
 
@@ -147,3 +148,13 @@ def test_the_stated_sigma_covers_the_truth(tmp_path, small_mission):
         [(np.mean(np.abs(s) < 1), s.mean(), s.std()) for s in (scores, scores[::2], scores[1::2])]
     )
     assert 0.60 <= np.mean(np.abs(scores) < 1) <= 0.76
+
+
+@pytest.mark.parametrize("change", ["instrument.oversampling=2", "view.rate_deg_s=0.27178"])
+def test_the_missions_oversampling_is_the_one_it_plans(tmp_path, change):
+    """Hyperion's ordinary rate is 0.54356 degrees a second."""
+    mission = load_mission("eo1-hyperion", [change])
+    assert not flight_setup(mission).config.repair
+    settings = Settings(mission, parse_time(TIMES[7]), [0, 0, 0], oversampling="plan")
+    view = reduced(tmp_path, noisy(disk(40, 2, (260, 130))), settings)
+    assert view.oversampling == pytest.approx(2, rel=1e-4)

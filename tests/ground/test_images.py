@@ -163,3 +163,16 @@ def test_holes_in_one_band_are_flagged_and_never_leave_it_low(tmp_path):
     assert (whole.flags, holed.flags, lost.flags) == ((), ("missing_data",), ("missing_data",))
     assert holed.intensity_dn == pytest.approx(whole.intensity_dn, rel=1e-4)
     assert np.isnan(lost.irradiance_w_m2_um)
+
+
+def test_radiance_is_scaled_by_the_gains_in_an_envi_header(tmp_path):
+    image, header = noisy(disk(30, 1, (110, 100))), tmp_path / "moon.hdr"
+    np.stack([image, image], axis=1).astype("<u2").tofile(tmp_path / "moon.img")
+    keys = "ENVI\nsamples = 100\nlines = 110\nbands = 2\ndata type = 12\nbyte order = 0\n"
+    settings, found = settings_for(30, bands=2, radiance=True), []
+    for gains in ("", "0.025, 0.0125", "0.025, -1"):
+        header.write_text(f"{keys}interleave = bil\ndata gain values = {{{gains}}}\n")
+        found.append(reduce_views([header], settings))
+    plain, scaled = ([b.irradiance_w_m2_um for b in v.observations[0].bands] for v in found[:2])
+    assert np.divide(scaled, plain) == pytest.approx([0.025, 0.0125], rel=1e-4)
+    assert "data gain values has -1" in found[2].errors[0]
